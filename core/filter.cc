@@ -4,9 +4,7 @@
 #include <new>
 
 #include "absl/strings/str_cat.h"
-#include "core/denoise/denoise.h"
-#include "core/denoise/settings.h"
-#include "core/kernel_filter.h"
+#include "core/methods.h"
 #include "core/plan/spec.h"
 #include "core/plan/validate.h"
 
@@ -25,9 +23,7 @@ absl::StatusOr<Report> Run(const Inputs& inputs, const Options& options,
   internal::Monitor monitor(hook);
   monitor.Poll();
   absl::StatusOr<Report> report =
-      std::holds_alternative<Denoise>(options.operation)
-          ? internal::RunDenoise(inputs.input, options, output, monitor, clock)
-          : internal::RunKernelFilter(inputs, options, output, monitor, clock);
+      internal::FindMethod(options).run({inputs, options, output, monitor, clock});
   if (!report.ok()) return report;
   constexpr std::array kOperations = {"bilateral", "nlm", "denoise"};
   report->operation = kOperations.at(options.operation.index());
@@ -41,9 +37,7 @@ absl::StatusOr<Report> Run(const Inputs& inputs, const Options& options,
 
 absl::StatusOr<Estimate> Plan(const Inputs& inputs, const Options& options, int threads) {
   if (absl::Status status = internal::ValidateRequest(inputs, options); !status.ok()) return status;
-  const internal::Cost cost = std::holds_alternative<Denoise>(options.operation)
-                                  ? internal::DenoiseCost(inputs.input.info, options)
-                                  : internal::KernelFilterCost(inputs, options, threads);
+  const internal::Cost cost = internal::FindMethod(options).cost(inputs, options, threads);
   if (cost.bytes_per_thread > kMaxBytesPerThread || cost.shared_bytes > 64 * kMaxBytesPerThread) {
     return absl::ResourceExhaustedError(absl::StrCat(
         "the window and patch need ", std::max(cost.bytes_per_thread, cost.shared_bytes) / 0x1p30,

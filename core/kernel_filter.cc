@@ -1,52 +1,22 @@
 #include "core/kernel_filter.h"
 
-#include "core/auto/method.h"
-#include "core/exact/method.h"
+#include "core/advice/warnings.h"
 #include "core/guide/patch_basis.h"
 #include "core/guide/scene.h"
-#include "core/monte_carlo/search_window.h"
-#include "core/monte_carlo/whole_image.h"
-#include "core/papers/method.h"
 #include "core/plan/spec.h"
-#include "core/warnings.h"
 
 namespace hdfilter::internal {
-namespace {
 
-struct MethodEntry {
-  Cost (*cost)(const Spec&, const Options&);
-  void (*run)(const Job&, Report&);
-};
-
-MethodEntry Lookup(const Options& options) {
-  switch (options.method) {
-    case Method::kClustering:
-    case Method::kShiftable:
-    case Method::kNystrom:
-      return {PaperCost, RunPaper};
-    case Method::kMonteCarlo:
-      if (options.monte_carlo.whole_image) return {WholeImageCost, RunWholeImage};
-      return {SampledWindowCost, RunSampledWindow};
-    case Method::kAuto:
-      return {AutoCost, RunAuto};
-    case Method::kExact:
-      break;
-  }
-  return {ExactCost, RunExact};
-}
-
-}  // namespace
-
-Cost KernelFilterCost(const Inputs& inputs, const Options& options, int threads) {
+Cost KernelFilterCost(KernelCost method, const Inputs& inputs, const Options& options,
+                      int threads) {
   const Spec spec = MakeSpec(inputs, options);
-  Cost cost = options.calibrate_only ? Cost{} : Lookup(options).cost(spec, options);
+  Cost cost = options.calibrate_only ? Cost{} : method(spec, options);
   cost.shared_bytes += PatchBasisBytes(spec, threads);
   return cost;
 }
 
-absl::StatusOr<Report> RunKernelFilter(const Inputs& inputs, const Options& options,
-                                       std::span<std::byte> output, Monitor& monitor,
-                                       StageClock& clock) {
+absl::StatusOr<Report> RunKernelFilter(KernelRun method, const Call& call) {
+  const auto& [inputs, options, output, monitor, clock] = call;
   const Spec spec = MakeSpec(inputs, options);
   const absl::StatusOr<Scene> scene = Scene::Open(inputs, options, spec, monitor, clock);
   if (!scene.ok()) return scene.status();
@@ -69,7 +39,7 @@ absl::StatusOr<Report> RunKernelFilter(const Inputs& inputs, const Options& opti
     return report;
   }
   const Sink sink(scene->input(), spec.region, output_info, output);
-  Lookup(options).run({options, *scene, sink, monitor, clock}, report);
+  method({options, *scene, sink, monitor, clock}, report);
   return report;
 }
 

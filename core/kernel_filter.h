@@ -1,24 +1,20 @@
-// The operations Bilateral and Nlm, by any method. Requests must be valid.
+// What all methods for the operations Bilateral and Nlm share. Requests must be valid.
 
 #ifndef CORE_KERNEL_FILTER_H_
 #define CORE_KERNEL_FILTER_H_
 
-#include <cstddef>
-#include <span>
-
 #include "absl/status/statusor.h"
-#include "core/base/monitor.h"
 #include "core/tiles/job.h"
 #include "hdfilter/filter.h"
 
 namespace hdfilter::internal {
 
-Cost KernelFilterCost(const Inputs& inputs, const Options& options, int threads);
+// The parts that are a method's own.
+using KernelCost = Cost (*)(const Spec&, const Options&);
+using KernelRun = void (*)(const Job&, Report&);
 
-// Leaves the report's operation, shape, channels and timing to the caller.
-absl::StatusOr<Report> RunKernelFilter(const Inputs& inputs, const Options& options,
-                                       std::span<std::byte> output, Monitor& monitor,
-                                       StageClock& clock);
+Cost KernelFilterCost(KernelCost method, const Inputs& inputs, const Options& options, int threads);
+absl::StatusOr<Report> RunKernelFilter(KernelRun method, const Call& call);
 
 }  // namespace hdfilter::internal
 

@@ -12,7 +12,7 @@
 #include <span>
 #include <vector>
 
-#include "core/guide/block.h"
+#include "core/base/block.h"
 #include "core/kernels/low_rank.h"
 #include "core/low_rank/engine.h"
 

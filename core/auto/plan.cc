@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/base/tiling.h"
 #include "core/exact/exact.h"
 #include "core/exact/method.h"
 #include "core/low_rank/cost.h"
-#include "core/tiles/tiling.h"
 
 namespace hdfilter::internal {
 namespace {

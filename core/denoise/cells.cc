@@ -9,9 +9,9 @@
 
 #include "core/base/parallel.h"
 #include "core/base/random.h"
+#include "core/base/tiling.h"
 #include "core/denoise/dct.h"
 #include "core/kernels/matrix.h"
-#include "core/tiles/tiling.h"
 
 namespace hdfilter::internal {
 namespace {

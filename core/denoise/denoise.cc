@@ -5,11 +5,11 @@
 #include <utility>
 #include <vector>
 
+#include "core/advice/warnings.h"
 #include "core/denoise/learn.h"
 #include "core/denoise/settings.h"
 #include "core/denoise/tile.h"
 #include "core/scan/peak.h"
-#include "core/warnings.h"
 
 namespace hdfilter::internal {
 namespace {
@@ -43,9 +43,11 @@ void Describe(const DenoiseModel& model, const Source& source, Report& report) {
 
 }  // namespace
 
-absl::StatusOr<Report> RunDenoise(const TensorView& input, const Options& options,
-                                  std::span<std::byte> output, Monitor& monitor,
-                                  StageClock& clock) {
+absl::StatusOr<Report> RunDenoise(const Call& call) {
+  const TensorView& input = call.inputs.input;
+  const Options& options = call.options;
+  Monitor& monitor = call.monitor;
+  StageClock& clock = call.clock;
   const auto& denoise = std::get<Denoise>(options.operation);
   const DenoiseSettings settings = MakeDenoiseSettings(input.info, options);
   const ChannelScan scan = ScanChannels(
@@ -86,7 +88,7 @@ absl::StatusOr<Report> RunDenoise(const TensorView& input, const Options& option
   for (const Subspace& subspace : model->subspaces)
     projections.emplace_back(source, *model, subspace);
   const Box& region = settings.spec.region;
-  const Sink sink(source, region, output_info, output, /*clamp=*/false);
+  const Sink sink(source, region, output_info, call.output, /*clamp=*/false);
   const Tally tally = RunTiles(
       Tiling(region, settings.tile), source.planes(),
       [&] { return std::make_unique<DenoiseTiles>(source, settings, projections, monitor); }, sink,

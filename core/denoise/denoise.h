@@ -3,18 +3,13 @@
 #ifndef CORE_DENOISE_DENOISE_H_
 #define CORE_DENOISE_DENOISE_H_
 
-#include <cstddef>
-#include <span>
-
 #include "absl/status/statusor.h"
-#include "core/base/monitor.h"
+#include "core/tiles/job.h"
 #include "hdfilter/filter.h"
 
 namespace hdfilter::internal {
 
-// Leaves the report's operation, shape, channels and timing to the caller.
-absl::StatusOr<Report> RunDenoise(const TensorView& input, const Options& options,
-                                  std::span<std::byte> output, Monitor& monitor, StageClock& clock);
+absl::StatusOr<Report> RunDenoise(const Call& call);
 
 }  // namespace hdfilter::internal
 

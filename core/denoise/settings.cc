@@ -100,7 +100,8 @@ DenoiseSettings MakeDenoiseSettings(const TensorInfo& input, const Options& opti
 
 double DenoiseSigmaRange(int64_t dims) { return 0.35 * std::pow(dims, 0.25); }
 
-Cost DenoiseCost(const TensorInfo& input, const Options& options) {
+Cost DenoiseCost(const Inputs& inputs, const Options& options, int /*threads*/) {
+  const TensorInfo& input = inputs.input.info;
   const DenoiseSettings settings = MakeDenoiseSettings(input, options);
   const auto channels = static_cast<double>(input.channels);
   const auto group = static_cast<double>(std::min(input.channels, kLargestGroup));

@@ -32,7 +32,7 @@ DenoiseSettings MakeDenoiseSettings(const TensorInfo& input, const Options& opti
 // The last pass's sigma_range for a guide of `dims` components, in units of the noise.
 double DenoiseSigmaRange(int64_t dims);
 
-Cost DenoiseCost(const TensorInfo& input, const Options& options);
+Cost DenoiseCost(const Inputs& inputs, const Options& options, int threads);
 
 }  // namespace hdfilter::internal
 

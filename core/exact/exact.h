@@ -8,8 +8,8 @@
 #include <span>
 #include <vector>
 
+#include "core/base/block.h"
 #include "core/base/monitor.h"
-#include "core/guide/block.h"
 #include "core/io/sink.h"
 #include "core/kernels/exact.h"
 #include "core/plan/window.h"

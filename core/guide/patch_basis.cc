@@ -6,8 +6,8 @@
 #include "core/base/parallel.h"
 #include "core/base/random.h"
 #include "core/base/subnormals.h"
+#include "core/base/tiling.h"
 #include "core/kernels/matrix.h"
-#include "core/tiles/tiling.h"
 
 namespace hdfilter::internal {
 namespace {

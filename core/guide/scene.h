@@ -8,8 +8,8 @@
 #include <vector>
 
 #include "absl/status/statusor.h"
+#include "core/base/block.h"
 #include "core/base/monitor.h"
-#include "core/guide/block.h"
 #include "core/io/source.h"
 #include "core/plan/spec.h"
 

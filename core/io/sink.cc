@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "core/io/samples.h"
+#include "core/base/samples.h"
 
 namespace hdfilter::internal {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "core/io/samples.h"
+#include "core/base/samples.h"
 
 namespace hdfilter::internal {
 

@@ -2,7 +2,7 @@
 
 #include <cstring>
 
-#include "core/io/samples.h"
+#include "core/base/samples.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/kernels/convert.cc"

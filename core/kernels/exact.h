@@ -12,7 +12,7 @@
 #include <optional>
 #include <span>
 
-#include "core/guide/block.h"
+#include "core/base/block.h"
 #include "core/kernels/matrix.h"
 #include "core/plan/window.h"
 

@@ -1,6 +1,6 @@
 #include "core/kernels/risk.h"
 
-#include "core/guide/block.h"
+#include "core/base/block.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/kernels/risk.cc"

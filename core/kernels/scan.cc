@@ -1,6 +1,6 @@
 #include "core/kernels/scan.h"
 
-#include "core/io/samples.h"
+#include "core/base/samples.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/kernels/scan.cc"

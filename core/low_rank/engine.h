@@ -11,8 +11,8 @@
 #include <array>
 #include <cstdint>
 
+#include "core/base/block.h"
 #include "core/base/monitor.h"
-#include "core/guide/block.h"
 #include "core/kernels/low_rank.h"
 #include "core/low_rank/axis_blur.h"
 

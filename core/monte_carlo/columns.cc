@@ -5,7 +5,7 @@
 #include "core/base/parallel.h"
 #include "core/base/random.h"
 #include "core/base/subnormals.h"
-#include "core/tiles/tiling.h"
+#include "core/base/tiling.h"
 
 namespace hdfilter::internal {
 namespace {

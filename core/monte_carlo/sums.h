@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <span>
 
-#include "core/guide/block.h"
+#include "core/base/block.h"
 #include "core/kernels/matrix.h"
 
 namespace hdfilter::internal {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <limits>
 
-#include "core/guide/block.h"
+#include "core/base/block.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/papers/kernels.cc"

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "core/base/random.h"
-#include "core/tiles/tiling.h"
+#include "core/base/tiling.h"
 
 namespace hdfilter::internal {
 

@@ -10,7 +10,7 @@
 #include "core/base/geometry.h"
 #include "core/base/parallel.h"
 #include "core/base/random.h"
-#include "core/io/samples.h"
+#include "core/base/samples.h"
 #include "core/kernels/scan.h"
 
 namespace hdfilter::internal {

@@ -7,11 +7,11 @@
 #include <functional>
 #include <memory>
 
+#include "core/base/block.h"
 #include "core/base/monitor.h"
-#include "core/guide/block.h"
+#include "core/base/tiling.h"
 #include "core/io/sink.h"
 #include "core/tiles/tally.h"
-#include "core/tiles/tiling.h"
 
 namespace hdfilter::internal {
 

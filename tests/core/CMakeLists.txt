@@ -8,3 +8,7 @@ hdfilter_test(core_test SOURCES auto_test.cc cases_test.cc exact_test.cc filter_
 if(HDFILTER_BUILD_CLIENT)
   hdfilter_test(real_data_test SOURCES real_data_test.cc LIBRARIES core_test_support hdfilter_formats)
 endif()
+add_test(
+  NAME core_layers
+  COMMAND /usr/bin/python3 -B -m pytest -q -p no:cacheprovider test_layers.py
+  WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})

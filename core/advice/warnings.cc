@@ -1,4 +1,4 @@
-#include "core/warnings.h"
+#include "core/advice/warnings.h"
 
 #include <algorithm>
 #include <cmath>
@@ -6,7 +6,7 @@
 
 #include "absl/strings/str_format.h"
 #include "core/base/random.h"
-#include "core/io/samples.h"
+#include "core/base/samples.h"
 
 namespace hdfilter::internal {
 namespace {

@@ -1,7 +1,7 @@
 // Rules for single samples of any type.
 
-#ifndef CORE_IO_SAMPLES_H_
-#define CORE_IO_SAMPLES_H_
+#ifndef CORE_BASE_SAMPLES_H_
+#define CORE_BASE_SAMPLES_H_
 
 #include <algorithm>
 #include <cmath>
@@ -72,4 +72,4 @@ const T* Samples(const TensorView& tensor) {
 
 }  // namespace hdfilter::internal
 
-#endif  // CORE_IO_SAMPLES_H_
+#endif  // CORE_BASE_SAMPLES_H_

@@ -1,7 +1,7 @@
 // Requests that are valid, but probably not what was meant.
 
-#ifndef CORE_WARNINGS_H_
-#define CORE_WARNINGS_H_
+#ifndef CORE_ADVICE_WARNINGS_H_
+#define CORE_ADVICE_WARNINGS_H_
 
 #include <string>
 #include <vector>
@@ -20,4 +20,4 @@ void WarnOfLostHoles(const Source& input, const TensorInfo& output,
 
 }  // namespace hdfilter::internal
 
-#endif  // CORE_WARNINGS_H_
+#endif  // CORE_ADVICE_WARNINGS_H_

@@ -1,5 +1,5 @@
-#ifndef CORE_GUIDE_BLOCK_H_
-#define CORE_GUIDE_BLOCK_H_
+#ifndef CORE_BASE_BLOCK_H_
+#define CORE_BASE_BLOCK_H_
 
 #include <cstdint>
 #include <vector>
@@ -32,4 +32,4 @@ struct Block {
 
 }  // namespace hdfilter::internal
 
-#endif  // CORE_GUIDE_BLOCK_H_
+#endif  // CORE_BASE_BLOCK_H_

@@ -1,5 +1,5 @@
-#ifndef CORE_TILES_TILING_H_
-#define CORE_TILES_TILING_H_
+#ifndef CORE_BASE_TILING_H_
+#define CORE_BASE_TILING_H_
 
 #include <cstdint>
 
@@ -51,4 +51,4 @@ class Tiling {
 
 }  // namespace hdfilter::internal
 
-#endif  // CORE_TILES_TILING_H_
+#endif  // CORE_BASE_TILING_H_
