@@ -8,6 +8,8 @@ namespace {
 
 using Clock = std::chrono::steady_clock;
 constexpr auto kHookInterval = std::chrono::milliseconds(2);
+// About what a core does in that time.
+constexpr double kWorkPerInterval = 1e8;
 
 }  // namespace
 
@@ -65,6 +67,16 @@ void Monitor::Advance(const Progress& progress) {
       progress_.finished_bytes = progress.finished_bytes;
       CallHook();
     }
+  }
+  Poll();
+}
+
+void Monitor::Spend(double work) {
+  if (!hook_) return;
+  {
+    const std::lock_guard lock(mutex_);
+    progress_.work += work;
+    if (work >= kWorkPerInterval) CallHook();
   }
   Poll();
 }

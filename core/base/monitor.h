@@ -49,6 +49,10 @@ class Monitor {
   // Records progress and polls. Values lower than earlier ones are ignored.
   void Advance(const Progress& progress);
 
+  // Adds to Progress::work before that work is done, so that the hook can stop it. Large amounts
+  // reach the hook at once, and small ones with the next poll.
+  void Spend(double work);
+
  private:
   void CallHook();
 

@@ -51,6 +51,9 @@ struct Progress {
   double fraction = 0;
   // This many bytes at the start of the output are final, and may be read from any thread.
   size_t finished_bytes = 0;
+  // The work that Method::kAuto has done or is about to do, in the units of Estimate::work. It
+  // depends on the samples, and can exceed the estimate. The other methods leave it at 0.
+  double work = 0;
 };
 
 // Called from the working threads, one call at a time, whenever rows are finished and at least
