@@ -15,7 +15,8 @@ if(HDFILTER_BUILD_CLIENT)
   install(EXPORT hdfilter-client NAMESPACE hdfilter:: DESTINATION ${package_dir} COMPONENT dev)
   install(DIRECTORY client/include/ TYPE INCLUDE COMPONENT dev)
 endif()
-write_basic_package_version_file(hdfilter-config-version.cmake COMPATIBILITY SameMinorVersion)
+# The interface only ever gains, so every later version serves a project that asks for this one.
+write_basic_package_version_file(hdfilter-config-version.cmake COMPATIBILITY AnyNewerVersion)
 install(FILES cmake/hdfilter-config.cmake ${PROJECT_BINARY_DIR}/hdfilter-config-version.cmake
         DESTINATION ${package_dir} COMPONENT dev)
 

@@ -4,6 +4,9 @@ set -euo pipefail
 # Real images for tests and benchmarks. Tests that need them are skipped if the folder is absent.
 export HDFILTER_DATA=${HDFILTER_DATA:-$PWD/../shared/data}
 
+# With relative paths in ccache's keys, another checkout or a wheel's build reuses these objects.
+export CCACHE_BASEDIR=$PWD
+
 # need PACKAGE... installs the Debian packages that are missing.
 need() {
   local package missing=() sudo=()
@@ -45,8 +48,18 @@ configure() {
     -DCMAKE_COMPILE_WARNING_AS_ERROR="${CI:-false}" "${@:2}" >/dev/null
 }
 
+# The Python package carries the compiled filter.proto, since it must install without protoc. CI
+# leaves the committed file alone, so that a test fails if it is stale.
+refresh_descriptor() {
+  local packaged=client/python/src/hdfilter/filter.binpb
+  [[ ${CI:-false} != true ]] || return 0
+  protoc -I proto -o build/filter.binpb hdfilter/v1/filter.proto
+  cmp -s build/filter.binpb $packaged || cp -v build/filter.binpb $packaged
+}
+
 # build [TARGET...] builds those targets, or all, in build/.
 build() {
   configure build
+  refresh_descriptor
   ninja -C build -j "$(nproc)" "$@"
 }

@@ -1,6 +1,9 @@
 #!/usr/bin/env bash
-# Checks the format and runs the linters, on all files or on those named
+# Checks the format, the linters and that the API is unbroken, on all files or on those named
 source scripts/common.bash
+
+# The latest release. Programs that were written against its API must keep working.
+release=2427382aae1c9a1743da04250e0ec6ba3c392ef2
 
 need clang-format git shellcheck
 # Debian's clang-tidy is several times slower on large headers, and Debian has no buf or ruff.
@@ -17,6 +20,13 @@ each() {
 each '\.(cc|h)$' clang-format --dry-run --Werror
 each '\.(sh|bash)$|^dev$|^\.ci/run$' shellcheck --shell=bash --external-sources
 each '^proto/.*\.proto$' -I{} buf lint proto
+if ! git cat-file -e "$release^{commit}"; then
+  echo "This clone lacks the release $release: run git fetch --unshallow" >&2
+  exit 1
+fi
+mkdir -p build
+git archive -o build/released-proto.tar "$release:proto"
+each '^proto/.*\.proto$' -I{} buf breaking proto --against build/released-proto.tar
 each '\.py$' ruff check --force-exclude --quiet
 each '\.py$' ruff format --force-exclude --check --quiet
 each '^(client/python/src|bench|scripts)/.*\.py$' mypy --no-error-summary

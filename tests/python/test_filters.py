@@ -148,7 +148,7 @@ def test_the_packages_descriptor_is_the_proto(tmp_path):
     command = ["protoc", "-I", proto, "-o", tmp_path / "fresh", "hdfilter/v1/filter.proto"]
     subprocess.run(command, check=True)
     packaged = resources.files("hdfilter").joinpath("filter.binpb").read_bytes()
-    assert packaged == (tmp_path / "fresh").read_bytes(), "see hdfilter/_proto.py to update it"
+    assert packaged == (tmp_path / "fresh").read_bytes(), "run ./dev build, and commit the file"
 
 
 @pytest.mark.parametrize("name", ["Report", "Parameters", "ErrorEstimate", "Timing", "Limits"])

@@ -36,3 +36,14 @@ def test_cmake_project_links_the_core_and_the_client(prefix, tmp_path):
         printed = check(tmp_path / "build/consumer", server.address)
     expected = pytest.approx(10 / (1 + 2 / math.e), abs=1e-3)
     assert [float(word) for word in printed.split()] == [expected, expected]
+
+
+@pytest.mark.parametrize(("version", "found"), [("0.2.0", True), ("3.0.0", True), ("0.0.9", False)])
+def test_later_versions_serve_a_project_that_asks_for_the_first(prefix, tmp_path, version, found):
+    (rule,) = prefix.rglob("hdfilter-config-version.cmake")
+    present = check(prefix / "bin/hdfilter", "--version").split()[-1]
+    (tmp_path / rule.name).write_text(rule.read_text().replace(present, version))
+    (tmp_path / "hdfilter-config.cmake").touch()
+    script = tmp_path / "find.cmake"
+    script.write_text(f"find_package(hdfilter 0.1 REQUIRED PATHS {tmp_path} NO_DEFAULT_PATH)")
+    assert (subprocess.run(["cmake", "-P", script], check=False).returncode == 0) == found

@@ -1,9 +1,7 @@
 """The API's messages, made at run time from filter.binpb, the compiled filter.proto.
 
 Unlike generated code, this works with every version of protobuf, and cannot clash with stubs that
-the application generates. After a change to the .proto, run this in the repository's root:
-
-    protoc -I proto -o client/python/src/hdfilter/filter.binpb hdfilter/v1/filter.proto
+the application generates. `./dev build` compiles the file again after a change to the .proto.
 """
 
 from importlib import resources
