@@ -6,14 +6,57 @@
 
 #include <algorithm>
 #include <atomic>
+#include <exception>
+#include <system_error>
+#include <thread>
+#include <utility>
+#include <vector>
 
 namespace hdfilter::internal {
+namespace {
+
+// The threads of the innermost PlainThreads, or 0 if there is none.
+thread_local int plain_threads = 0;
+
+void RunOnPlainThreads(int64_t count, const std::function<void(int64_t, int)>& work) {
+  std::atomic<int64_t> next = 0;
+  std::atomic<bool> failed = false;
+  std::exception_ptr failure;
+  const auto drain = [&](int worker) {
+    const PlainThreads nested_loops(1);
+    try {
+      for (int64_t item = next++; item < count && !failed; item = next++) work(item, worker);
+    } catch (...) {
+      if (!failed.exchange(true)) failure = std::current_exception();
+    }
+  };
+  std::vector<std::thread> threads;
+  threads.reserve(Workers(count));
+  for (int worker = 1; worker < Workers(count); ++worker) {
+    try {
+      threads.emplace_back(drain, worker);
+    } catch (const std::system_error&) {
+      break;  // The threads that did start take all the items.
+    }
+  }
+  drain(0);
+  for (std::thread& thread : threads) thread.join();
+  if (failure) std::rethrow_exception(failure);
+}
+
+}  // namespace
+
+PlainThreads::PlainThreads(int threads) : outer_(std::exchange(plain_threads, threads)) {}
+
+PlainThreads::~PlainThreads() { plain_threads = outer_; }
 
 int Workers(int64_t count) {
-  return static_cast<int>(std::min<int64_t>(count, tbb::this_task_arena::max_concurrency()));
+  const int threads = plain_threads > 0 ? plain_threads : tbb::this_task_arena::max_concurrency();
+  return static_cast<int>(std::min<int64_t>(count, threads));
 }
 
 void ParallelFor(int64_t count, const std::function<void(int64_t, int)>& work) {
+  if (plain_threads > 0) return RunOnPlainThreads(count, work);
   std::atomic<int64_t> next = 0;
   tbb::task_group_context context;
   const auto drain = [&](int worker) {

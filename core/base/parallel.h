@@ -14,6 +14,19 @@ int Workers(int64_t count);
 // scratch memory. The first exception is rethrown, and no item starts after it.
 void ParallelFor(int64_t count, const std::function<void(int64_t item, int worker)>& work);
 
+// While one exists, this thread's loops start threads of their own and never enter TBB. A forked
+// process needs that: TBB's workers are gone there, and its locks may be held for ever.
+class PlainThreads {
+ public:
+  explicit PlainThreads(int threads);
+  ~PlainThreads();
+  PlainThreads(const PlainThreads&) = delete;
+  PlainThreads& operator=(const PlainThreads&) = delete;
+
+ private:
+  int outer_;
+};
+
 }  // namespace hdfilter::internal
 
 #endif  // CORE_BASE_PARALLEL_H_
