@@ -5,7 +5,11 @@ project(
   DESCRIPTION "Edge-preserving filters for images, cubes and volumes, with a measured error"
   LANGUAGES C CXX)
 
-option(HDFILTER_BUILD_CLIENT "Build the client library and the CLI" ON)
+include(CMakeDependentOption)
+option(HDFILTER_BUILD_SERVER "Build the server, which needs gRPC" ON)
+cmake_dependent_option(HDFILTER_BUILD_CLIENT "Build the client library and the CLI" ON
+                       HDFILTER_BUILD_SERVER OFF)
+option(HDFILTER_BUILD_PYTHON "Build the Python package's library" ${HDFILTER_BUILD_CLIENT})
 option(HDFILTER_BUILD_TESTS "Build the tests and benchmarks" ${PROJECT_IS_TOP_LEVEL})
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -27,12 +31,17 @@ find_package(absl REQUIRED)
 find_package(TBB REQUIRED)
 
 add_subdirectory(core)
-add_subdirectory(proto)
-add_subdirectory(server)
+if(HDFILTER_BUILD_SERVER)
+  add_subdirectory(proto)
+  add_subdirectory(server)
+endif()
 if(HDFILTER_BUILD_CLIENT)
   add_subdirectory(client)
 endif()
-if(PROJECT_IS_TOP_LEVEL)
+if(HDFILTER_BUILD_PYTHON)
+  add_subdirectory(client/python/native)
+endif()
+if(PROJECT_IS_TOP_LEVEL AND NOT SKBUILD)
   include(cmake/packaging.cmake)
 endif()
 if(HDFILTER_BUILD_TESTS)

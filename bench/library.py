@@ -2,20 +2,31 @@
 
 import ctypes
 import json
+import math
+import os
+import sys
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from google.protobuf import json_format
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-BUILD = Path(__file__).resolve().parent.parent / "build"
-bridge = ctypes.CDLL(str(BUILD / "bench" / "bench_bridge.so"))
-bridge.BenchFilter.restype = ctypes.c_char_p
-bridge.BenchAllowAvx512.restype = ctypes.c_char_p
+ROOT = Path(__file__).resolve().parent.parent
+BUILD = ROOT / "build"
+# The benchmarks run the checkout's package, on the library that was built last.
+sys.path.insert(0, str(ROOT / "client/python/src"))
+os.environ["HDFILTER_CORE"] = str(BUILD / "python/libhdfilter.so")
+os.environ.pop("HDFILTER_SERVER", None)
 
+from hdfilter import _backend, _destination, _native, _proto, _settings  # noqa: E402
+
+_library = _native.load(os.environ["HDFILTER_CORE"])
+_CORES, _MEMORY = _native.resources(_library)
 _ENUMS = ("method", "range_kernel", "border", "landmark_selection")
 
 
@@ -24,7 +35,7 @@ class Result:
     array: Array
     report: dict[str, Any]
     seconds: float
-    """The wall time of the whole library call, or of the C++ client's."""
+    """The wall time of the whole library call, or of the Python client's."""
 
 
 def run(
@@ -44,36 +55,55 @@ def run(
     for name in _ENUMS:
         if name in options:
             options[name] = f"{name}_{options[name]}".upper().replace("-", "_")
-    output_shape = (*options.get("region", {}).get("shape", image.shape[:-1]), image.shape[-1])
-    output = np.empty(0 if options.get("calibrate_only") else output_shape, dtype or image.dtype)
-    header: dict[str, Any] = {"options": {**options, "output_type": _type(output)}}
-    pointers = (ctypes.c_void_p * 3)()
-    alive = []
-    for i, (name, given) in enumerate(
-        {"input": image, "guide": guide, "extra_guide": extra_guide}.items()
-    ):
-        if given is not None:
-            array = np.ascontiguousarray(given)
-            alive.append(array)
-            pointers[i] = array.ctypes.data
-            header[name] = {
-                "type": _type(array),
-                "shape": array.shape[:-1],
-                "channels": array.shape[-1],
-            }
-    seconds = ctypes.c_double()
-    answer = bridge.BenchFilter(
-        json.dumps(header, default=float).encode(),
-        pointers,
-        ctypes.c_void_p(output.ctypes.data),
-        ctypes.c_size_t(output.nbytes),
-        server.encode() if server else None,
-        threads,
-        ctypes.byref(seconds),
-    ).decode()
-    if not answer.startswith("{"):
-        raise RuntimeError(answer)
-    return Result(output, json.loads(answer), seconds.value)
+    shape = (*options.get("region", {}).get("shape", image.shape[:-1]), image.shape[-1])
+    output = np.empty(0 if options.get("calibrate_only") else shape, dtype or image.dtype)
+    given = {"input": image, "guide": guide, "extra_guide": extra_guide}
+    arrays = {name: np.ascontiguousarray(each) for name, each in given.items() if each is not None}
+    fields = {
+        name: {"type": _type(array), "shape": array.shape[:-1], "channels": array.shape[-1]}
+        for name, array in arrays.items()
+    } | {"options": {**options, "output_type": _type(output)}}
+    message = json_format.Parse(json.dumps(fields, default=float), _proto.message("FilterHeader"))
+    header = message.SerializeToString()
+
+    if server:
+        tensors = {name: (array, array.dtype) for name, array in arrays.items()}
+        call = _backend.Call(header, tensors, output.shape, output.dtype, None, None)
+        backend = _destination.shared_destination(_settings.Settings((server,))).backend
+        start = time.perf_counter()
+        output, report = backend.filter(call, None)
+        seconds = time.perf_counter() - start
+    else:
+        report, seconds = _time_library(header, arrays, output, threads)
+    return Result(output, _as_json(report), seconds)
+
+
+def _time_library(
+    header: bytes, arrays: dict[str, Array], output: Array, threads: int
+) -> tuple[_proto.Message, float]:
+    """Leaves Python's share of a call out of the time."""
+    call = _native.Call(
+        header,
+        len(header),
+        **{name: array.ctypes.data for name, array in arrays.items()},
+        output=output.ctypes.data,
+        output_bytes=output.nbytes,
+        memory_budget_bytes=_MEMORY,
+        timeout_seconds=math.inf,
+        most_work=math.inf,
+        threads=threads or _CORES,
+    )
+    start = time.perf_counter()
+    code, answer = _native.run(_library, call)
+    seconds = time.perf_counter() - start
+    if code != 0:
+        raise RuntimeError(answer.decode())
+    return _proto.parse("Report", answer), seconds
+
+
+def _as_json(report: _proto.Message) -> dict[str, Any]:
+    """As the CLI prints it. The second argument, whose name varies, keeps fields that are 0."""
+    return json_format.MessageToDict(report, True, preserving_proto_field_name=True)
 
 
 def bilateral(image: Array, sigma_space: float, sigma_range: float, **options: Any) -> Result:
@@ -84,7 +114,8 @@ def bilateral(image: Array, sigma_space: float, sigma_range: float, **options: A
 
 def allow_avx512(allow: bool) -> str:
     """Returns the instruction set that is in use from now on."""
-    return str(bridge.BenchAllowAvx512(allow).decode())
+    _library.HdfilterAllowAvx512(ctypes.c_bool(allow))
+    return str(_library.HdfilterInstructionSet().decode())
 
 
 def has_avx512() -> bool:

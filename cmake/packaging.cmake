@@ -3,7 +3,9 @@
 include(CMakePackageConfigHelpers)
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/hdfilter)
 
-install(TARGETS hdfilter-server COMPONENT server)
+if(HDFILTER_BUILD_SERVER)
+  install(TARGETS hdfilter-server COMPONENT server)
+endif()
 install(TARGETS hdfilter_core EXPORT hdfilter-core COMPONENT dev)
 install(EXPORT hdfilter-core NAMESPACE hdfilter:: DESTINATION ${package_dir} COMPONENT dev)
 install(DIRECTORY core/include/ TYPE INCLUDE COMPONENT dev)

@@ -2,6 +2,8 @@
 //
 // FromProto gives unset fields the core's defaults. It rejects only what a core type cannot hold,
 // such as an unknown enum value: the core checks the values.
+//
+// The Python package compiles these against protobuf's lite runtime, so they use no reflection.
 
 #ifndef HDFILTER_PROTO_CONVERT_H_
 #define HDFILTER_PROTO_CONVERT_H_

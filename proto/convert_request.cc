@@ -21,12 +21,11 @@ static_assert(ToEnum<v1::LandmarkSelection>(LandmarkSelection::kUniform) ==
 
 // Leaves `result` as it is for UNSPECIFIED.
 template <class Message, class Core>
-absl::Status FromEnum(Message value, const std::string& field, Core& result) {
-  const google::protobuf::EnumDescriptor& type = *google::protobuf::GetEnumDescriptor<Message>();
-  if (type.FindValueByNumber(value) == nullptr) {
-    return absl::InvalidArgumentError(
-        absl::StrCat(field, " is ", static_cast<int>(value), ": it must be a ", type.name(),
-                     " that this version knows, at most ", type.value_count() - 1));
+absl::Status FromEnum(Message value, Message last, const std::string& field, Core& result) {
+  if (value < 0 || value > last) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        field, " is ", static_cast<int>(value),
+        ": it must be a value that this version knows, at most ", static_cast<int>(last)));
   }
   if (value != 0) result = static_cast<Core>(value - 1);
   return absl::OkStatus();
@@ -102,7 +101,8 @@ absl::StatusOr<TensorInfo> FromProto(const v1::TensorInfo& message, const std::s
         absl::StrCat(name, ".type is unset: name the samples' type, such as DATA_TYPE_UINT8"));
   }
   TensorInfo info;
-  if (absl::Status status = FromEnum(message.type(), name + ".type", info.type); !status.ok()) {
+  if (absl::Status status = FromEnum(message.type(), v1::DataType_MAX, name + ".type", info.type);
+      !status.ok()) {
     return status;
   }
   Copy(message.shape(), info.shape);
@@ -136,13 +136,15 @@ absl::StatusOr<Options> FromProto(const v1::Options& message) {
     return absl::InvalidArgumentError(
         "options.operation is unset: set one of bilateral, nlm and denoise");
   }
-  absl::Status status = FromEnum(message.method(), "method", options.method);
-  status.Update(FromEnum(message.range_kernel(), "range_kernel", options.range_kernel));
-  status.Update(FromEnum(message.border(), "border", options.border));
+  absl::Status status = FromEnum(message.method(), v1::Method_MAX, "method", options.method);
   status.Update(
-      FromEnum(message.landmark_selection(), "landmark_selection", options.landmark_selection));
+      FromEnum(message.range_kernel(), v1::RangeKernel_MAX, "range_kernel", options.range_kernel));
+  status.Update(FromEnum(message.border(), v1::Border_MAX, "border", options.border));
+  status.Update(FromEnum(message.landmark_selection(), v1::LandmarkSelection_MAX,
+                         "landmark_selection", options.landmark_selection));
   if (message.output_type() != v1::DATA_TYPE_UNSPECIFIED) {
-    status.Update(FromEnum(message.output_type(), "output_type", options.output_type.emplace()));
+    status.Update(FromEnum(message.output_type(), v1::DataType_MAX, "output_type",
+                           options.output_type.emplace()));
   }
   if (!status.ok()) return status;
 

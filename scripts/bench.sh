@@ -9,5 +9,5 @@ if [[ -f bench/${1:-}.py ]]; then
 fi
 need_list bench
 [[ $suite != speed ]] || venv wheel opencv-contrib-python-headless
-build bench_bridge bench_loops hdfilter-server hdfilter
+build hdfilter_python bench_loops hdfilter-server hdfilter
 exec /usr/bin/python3 "bench/$suite.py" "$@"

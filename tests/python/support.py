@@ -1,9 +1,38 @@
-"""Test scenes, and the filter's definition."""
+"""Test scenes, other Python processes, and the filter's definition."""
 
 import itertools
 import math
+import os
+import signal
+import subprocess
+import sys
+import textwrap
 
 import numpy as np
+
+PRELUDE = """
+import hdfilter, numpy, os, sys
+def works():
+    return hdfilter.bilateral([5.0, 5.0], 1, 1).array.tolist() == [5, 5]
+"""
+
+
+def start_python(code):
+    command = [sys.executable, "-uc", PRELUDE + textwrap.dedent(code)]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return subprocess.Popen(command, **pipes, text=True, start_new_session=True)
+
+
+def run_python(code):
+    """What the code prints. It must end well, and not hang."""
+    with start_python(code) as python:
+        try:
+            printed = python.communicate(timeout=200)[0]
+        except subprocess.TimeoutExpired:
+            os.killpg(python.pid, signal.SIGKILL)
+            raise
+    assert python.returncode == 0
+    return printed.strip()
 
 
 def scene(*shape, noise=5, seed=0):

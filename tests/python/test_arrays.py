@@ -1,5 +1,6 @@
 """Types, strides, byte orders, axes and masks."""
 
+import hdfilter
 import numpy as np
 import pytest
 import support
@@ -118,3 +119,59 @@ def test_a_pixel_masked_in_the_guide_is_unchanged(client):
     expected[4, 5] = IMAGE[4, 5]
     result = client.bilateral(IMAGE, guide=guide, **EXACT).array
     np.testing.assert_allclose(result, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "shape", [(3, 128, 160), (31, 96, 96), (198, 20, 20), (40, 40, 40), (2, 3, 30, 50)]
+)
+def test_channels_that_hardly_come_last_are_warned_of_unless_declared(client, shape):
+    image = scene(*shape)
+    with pytest.warns(hdfilter.FilterWarning, match=f"to have {shape[-1]} channels") as caught:
+        report = client.bilateral(image, 0.3, 200).report
+    assert report.warnings == (str(caught[0].message),)
+    assert client.bilateral(image, 0.3, 200, channel_axis=-1).report.warnings == ()
+
+
+@pytest.mark.parametrize(
+    "shape", [(100, 100, 198), (10, 10, 10, 65), (120, 68, 21), (2, 300, 3), (9, 200), (64, 64, 31)]
+)
+def test_ordinary_layouts_draw_no_warning(client, shape):
+    assert client.bilateral(scene(*shape), 0.3, 200).report.warnings == ()
+
+
+class Tensor:
+    """Offers its samples by DLPack alone."""
+
+    def __init__(self, array):
+        self._array = array
+
+    def __dlpack__(self, **options):
+        return self._array.__dlpack__(**options)
+
+    def __dlpack_device__(self):
+        return self._array.__dlpack_device__()
+
+
+class GpuTensor:
+    def __dlpack__(self, **_):
+        raise BufferError("not on this device")
+
+    def __dlpack_device__(self):
+        return 2, 0
+
+
+def test_tensors_with_dlpack_are_taken_from_the_cpu(client):
+    first = np.moveaxis(IMAGE, -1, 0)
+    result = client.bilateral(Tensor(first), guide=Tensor(first), channel_axis=0, **EXACT).array
+    np.testing.assert_allclose(
+        np.moveaxis(result, 0, -1), support.bilateral(IMAGE, 1, 15), atol=1e-3
+    )
+    with pytest.raises(hdfilter.InvalidArgumentError, match=r"cannot read guide.*to the CPU"):
+        client.bilateral(IMAGE, guide=GpuTensor(), **EXACT)
+
+
+def test_a_result_converts_to_its_array(client):
+    result = client.bilateral(IMAGE, **EXACT)
+    assert np.asarray(result) is result.array
+    assert not np.shares_memory(np.array(result), result.array)
+    assert np.asarray(result, np.float64).dtype == np.float64

@@ -1,12 +1,14 @@
 """Addresses, retries, timeouts, cancelling, TLS and tokens."""
 
+import pickle
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
+import grpc
 import hdfilter
 import numpy as np
 import pytest
-from harness import LARGE, Server, header, noise, wait_for
+from harness import LARGE, Server, header, messages, noise, wait_for
 from support import scene
 from test_access import keys, tls_flags  # noqa: F401
 
@@ -27,9 +29,9 @@ def dead_address():
         yield f"127.0.0.1:{bound.getsockname()[1]}"
 
 
-def test_the_server_is_named_by_argument_or_variable(server, client, monkeypatch):
+def test_the_server_is_named_by_argument_or_variable(server, remote, monkeypatch):
     assert copies(hdfilter, server=server.address, request_id="by-address")
-    assert copies(hdfilter, server=client, request_id="by-client")
+    assert copies(hdfilter, server=remote, request_id="by-client")
     monkeypatch.setenv("HDFILTER_SERVER", server.address)
     assert copies(hdfilter, request_id="by-variable")
     assert all(server.logged(f"by-{way}") for way in ("address", "client", "variable"))
@@ -88,20 +90,20 @@ def test_what_can_never_fit_is_not_tried_again():
     assert len(server.events("request")) == 1
 
 
-def test_a_timeout_ends_the_call(server, client):
+def test_a_timeout_ends_the_call(server, remote):
     with pytest.raises(TimeoutError, match="did not finish within the timeout"):
-        client.bilateral(**ENDLESS, timeout=0.2)
+        remote.bilateral(**ENDLESS, timeout=0.2)
     with pytest.raises(hdfilter.DeadlineExceededError):
         hdfilter.Client(server.address, timeout=0.2).bilateral(**ENDLESS)
-    assert copies(client, timeout=float("inf"))
+    assert copies(remote, timeout=float("inf"))
 
 
-def test_an_exception_in_the_progress_hook_stops_the_servers_work(server, client):
+def test_an_exception_in_the_progress_hook_stops_the_servers_work(server, remote):
     def stop(_):
         raise ZeroDivisionError
 
     with pytest.raises(ZeroDivisionError):
-        client.bilateral(**ENDLESS, progress=stop, request_id="stopped")
+        remote.bilateral(**ENDLESS, progress=stop, request_id="stopped")
     assert server.logged("stopped")["status"] == "CANCELLED"
     wait_for(lambda: server.metric("hdfilter_running_jobs") == 0)
 
@@ -151,3 +153,40 @@ def test_a_bad_variable_is_named(monkeypatch):
     monkeypatch.setenv("HDFILTER_TIMEOUT", "soon")
     with pytest.raises(hdfilter.InvalidArgumentError, match="HDFILTER_TIMEOUT is 'soon'"):
         hdfilter.Client()
+
+
+def test_another_calls_answer_is_never_returned(server):
+    """A proxy answers every call with what the server said to another one."""
+    theirs = list(server.stream(messages(noise(16, 16), request_id="theirs")))
+
+    def replay(requests, _):
+        list(requests)
+        return (response.SerializeToString() for response in theirs)
+
+    methods = {"FilterStream": grpc.stream_stream_rpc_method_handler(replay)}
+    handler = grpc.method_handlers_generic_handler("hdfilter.v1.FilterService", methods)
+    proxy = grpc.server(ThreadPoolExecutor(1), [handler])
+    port = proxy.add_insecure_port("127.0.0.1:0")
+    proxy.start()
+    try:
+        with hdfilter.Client(f"127.0.0.1:{port}") as client:
+            assert client.bilateral(noise(16, 16), 1, 30, request_id="theirs").array.any()
+            for request_id in (None, "ours"):
+                with pytest.raises(hdfilter.Error, match="belongs to 'theirs'"):
+                    client.bilateral(noise(16, 16), 1, 30, request_id=request_id)
+    finally:
+        proxy.stop(None).wait()
+
+
+def test_a_client_in_use_can_be_pickled_with_its_settings(server):
+    with hdfilter.Client(server.address, timeout=60) as client:
+        assert copies(client)
+        copy = pickle.loads(pickle.dumps(client))
+    with copy:
+        assert copies(copy, request_id="unpickled")
+    assert server.logged("unpickled")
+
+
+def test_threads_is_said_to_have_no_effect_on_a_server(remote):
+    with pytest.warns(hdfilter.FilterWarning, match="threads has no effect"):
+        assert copies(remote, threads=1)

@@ -56,10 +56,10 @@ def requests_of(servers, request_id):
 )
 @pytest.mark.parametrize("operation", OPERATIONS)
 def test_exact_in_chunks_thinner_than_the_window_is_the_whole(
-    client, addresses, operation, channel_axis, chunks
+    remote, addresses, operation, channel_axis, chunks
 ):
     options = {**OPERATIONS[operation], "channel_axis": channel_axis, "method": "exact"}
-    whole = getattr(client, operation)(CUBE, **options)
+    whole = getattr(remote, operation)(CUBE, **options)
     chunked = da.from_array(CUBE, chunks)
     lazy = getattr(hdfilter.dask, operation)(chunked, server=addresses, **options)
     assert (lazy.array.chunks, lazy.array.dtype) == (chunked.chunks, CUBE.dtype)
@@ -79,10 +79,10 @@ def test_exact_in_chunks_thinner_than_the_window_is_the_whole(
     ],
 )
 def test_auto_meets_its_target_along_the_seams_too(
-    client, addresses, operation, shape, chunks, options
+    remote, addresses, operation, shape, chunks, options
 ):
     image = scene(*shape)
-    exact = getattr(client, operation)(image, channel_axis=0, method="exact", **options)
+    exact = getattr(remote, operation)(image, channel_axis=0, method="exact", **options)
     chunked = da.from_array(image, chunks)
     lazy = getattr(hdfilter.dask, operation)(chunked, channel_axis=0, server=addresses, **options)
     result = lazy.compute()
@@ -97,7 +97,7 @@ def test_auto_meets_its_target_along_the_seams_too(
 
 
 @pytest.mark.parametrize("border", ["reflect", "replicate", "clip"])
-def test_guides_borders_and_sigmas_by_axis_carry_over(client, addresses, border):
+def test_guides_borders_and_sigmas_by_axis_carry_over(remote, addresses, border):
     image = scene(40, 3, 50)
     options = {
         "sigma_space": [0.7, 5],
@@ -111,16 +111,16 @@ def test_guides_borders_and_sigmas_by_axis_carry_over(client, addresses, border)
         "dtype": "float64",
     }
     result = hdfilter.dask.bilateral(da.from_array(image, 16), server=addresses, **options)
-    whole = client.bilateral(image, **options).array
+    whole = remote.bilateral(image, **options).array
     np.testing.assert_allclose(result.array.compute(), whole, atol=ROUNDING)
 
 
 @pytest.mark.parametrize("operation", OPERATIONS)
-def test_a_band_masked_in_some_blocks_is_not_taken_for_empty(client, addresses, operation):
+def test_a_band_masked_in_some_blocks_is_not_taken_for_empty(remote, addresses, operation):
     image = np.ma.masked_array(scene(120, 70, 3).astype(np.int16))
     image[:90, :, 1] = np.ma.masked
     options = {**OPERATIONS[operation], "method": "exact", "dtype": "float32"}
-    whole = getattr(client, operation)(image, **options).array
+    whole = getattr(remote, operation)(image, **options).array
     chunked = da.from_array(image, (30, 35, 1), asarray=False)
     result = getattr(hdfilter.dask, operation)(chunked, server=addresses, **options).compute()
     np.testing.assert_array_equal(result.array.mask, image.mask)
@@ -128,7 +128,7 @@ def test_a_band_masked_in_some_blocks_is_not_taken_for_empty(client, addresses, 
 
 
 @pytest.mark.parametrize("operation", ["nlm", "denoise"])
-def test_a_sampled_scene_has_no_seams_and_fits_a_small_server(client, small_server, operation):
+def test_a_sampled_scene_has_no_seams_and_fits_a_small_server(remote, small_server, operation):
     image = scene(1100, 1000)
     options = {**OPERATIONS[operation], "method": "exact"}
     one, other = (
@@ -137,7 +137,7 @@ def test_a_sampled_scene_has_no_seams_and_fits_a_small_server(client, small_serv
     )
     result = one.compute()
     np.testing.assert_allclose(result.array, other.array.compute(), atol=ROUNDING)
-    whole = getattr(client, operation)(image, **options)
+    whole = getattr(remote, operation)(image, **options)
     assert result.report.shape == image.shape
     assert result.report.error.peak == pytest.approx(whole.report.error.peak, 0.05)
     assert psnr(result.array, whole.array, whole.report.error.peak) > 50
@@ -146,7 +146,7 @@ def test_a_sampled_scene_has_no_seams_and_fits_a_small_server(client, small_serv
 
 
 @pytest.mark.parametrize("hole", [np.nan, -9999])
-def test_a_small_island_in_a_large_scene_is_found(client, small_server, hole):
+def test_a_small_island_in_a_large_scene_is_found(remote, small_server, hole):
     image = np.full((1100, 900, 2), hole, np.float32)
     island = np.s_[1070:, 870:, 0]
     image[island] = scene(30, 30)
@@ -154,14 +154,14 @@ def test_a_small_island_in_a_large_scene_is_found(client, small_server, hole):
     lazy = hdfilter.dask.bilateral(da.from_array(image, 500), server=small_server, **options)
     result = lazy.compute()
     assert result.report.valid_samples == 900
-    np.testing.assert_allclose(result.array, client.bilateral(image, **options).array, atol=1e-3)
+    np.testing.assert_allclose(result.array, remote.bilateral(image, **options).array, atol=1e-3)
 
 
 def test_zarr_and_xarray_go_through_with_each_block_filtered_once(
-    client, replicas, addresses, tmp_path
+    remote, replicas, addresses, tmp_path
 ):
     options = {"sigma_space": 1, "sigma_range": 30, "channel_axis": 0, "method": "exact"}
-    whole = client.bilateral(CUBE, **options).array
+    whole = remote.bilateral(CUBE, **options).array
     da.from_array(CUBE, (1, 20, 31)).to_zarr(str(tmp_path / "in"))
     name = uuid.uuid4().hex
     source = zarr.open(str(tmp_path / "in"), mode="r")
@@ -192,10 +192,11 @@ def test_a_server_killed_half_way_changes_nothing(replicas):
     assert result.report.valid_samples == image.size
 
 
-def test_threads_and_a_private_server_need_no_cluster(client):
-    with dask.config.set(scheduler="threads"):
-        result = hdfilter.dask.denoise(da.from_array(CUBE[0, 0], 30)).compute()
-    np.testing.assert_allclose(result.array, client.denoise(CUBE[0, 0]).array, atol=ROUNDING)
+@pytest.mark.parametrize("scheduler", ["threads", "distributed"])
+def test_no_server_is_needed(remote, replicas, scheduler):
+    with dask.config.set(scheduler=scheduler):
+        result = hdfilter.dask.denoise(da.from_array(CUBE[0, 0], 30), threads=1).compute()
+    np.testing.assert_allclose(result.array, remote.denoise(CUBE[0, 0]).array, atol=ROUNDING)
 
 
 def test_mistakes_and_advice_come_at_the_call(addresses):
@@ -210,8 +211,8 @@ def test_mistakes_and_advice_come_at_the_call(addresses):
         hdfilter.dask.bilateral(CUBE[0], 1, 30, method="nystrom", server=addresses)
 
 
-def test_errors_combine_by_their_blocks_valid_samples(client):
-    base = client.bilateral(CUBE[0], 1, 30, peak=100).report
+def test_errors_combine_by_their_blocks_valid_samples(remote):
+    base = remote.bilateral(CUBE[0], 1, 30, peak=100).report
 
     def block(method, valid, rmse, direct_share, landmarks):
         decibels = 20 * math.log10(100 / rmse) if rmse else math.inf

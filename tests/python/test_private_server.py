@@ -1,23 +1,21 @@
-"""The server that the package starts when none is named."""
+"""The server that the package starts when none is named and it has no core."""
 
 import os
 import signal
-import subprocess
-import sys
 import tempfile
-import textwrap
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import hdfilter
 import numpy as np
 import pytest
 from harness import wait_for
+from support import scene, start_python
 
-PRELUDE = """
-import hdfilter, numpy, os, sys
-def works():
-    return hdfilter.bilateral([5.0, 5.0], 1, 1).array.tolist() == [5, 5]
-"""
+
+@pytest.fixture(autouse=True)
+def without_the_core(monkeypatch):
+    monkeypatch.setenv("HDFILTER_CORE", "off")
 
 
 @pytest.fixture
@@ -40,12 +38,6 @@ def servers_in(folder):
         if words[1:] and words[1].startswith(f"--listen=unix:{folder}/".encode()):
             found.append(int(path.parent.name))
     return found
-
-
-def start_python(code):
-    command = [sys.executable, "-uc", PRELUDE + textwrap.dedent(code)]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    return subprocess.Popen(command, **pipes, text=True, start_new_session=True)
 
 
 def test_it_is_private_ignores_other_servers_settings_and_stops_at_close(folder, monkeypatch):
@@ -86,19 +78,11 @@ def test_ctrl_c_ends_the_call_and_leaves_the_server_for_the_next(folder):
         assert servers_in(folder) == before
 
 
-@pytest.mark.parametrize("private", [True, False])
-def test_forked_children_work_and_do_not_disturb_their_parent(server, monkeypatch, private):
-    monkeypatch.setenv("HDFILTER_SERVER", "" if private else server.address)
-    monkeypatch.setenv("HDFILTER_TIMEOUT", "20")
-    code = """
-        import multiprocessing
-        before = works()
-        with multiprocessing.get_context("fork").Pool(2) as pool:
-            children = pool.starmap_async(works, [()] * 4).get(30)
-        print(before, all(children), works())
-    """
-    with start_python(code) as python:
-        assert python.stdout.read() == "True True True\n"
+def test_more_threads_than_a_servers_usual_queue_are_all_served():
+    image = scene(96, 96, 3)
+    with hdfilter.Client(threads=1, retries=0) as client, ThreadPoolExecutor(96) as threads:
+        results = list(threads.map(lambda _: client.nlm(image, 60).array.tobytes(), range(96)))
+    assert len(set(results)) == 1
 
 
 def test_one_that_died_is_replaced(folder):
@@ -124,10 +108,14 @@ def test_a_temporary_folder_too_deep_for_a_socket_does_no_harm(folder, monkeypat
         assert client.bilateral(np.ones(3), 1, 1).array.tolist() == [1, 1, 1]
 
 
-def test_without_the_program_the_error_says_how_to_get_one(folder, monkeypatch):
+def test_without_the_program_the_error_says_what_to_install(folder, monkeypatch):
     monkeypatch.setenv("PATH", str(folder))
-    with pytest.raises(hdfilter.UnavailableError, match=r"HDFILTER_SERVER.*\./dev build"):
+    with pytest.raises(
+        hdfilter.UnavailableError, match=r"(?s)HDFILTER_SERVER.*\./dev build"
+    ) as got:
         hdfilter.Client().server_info()
+    listed = (Path(__file__).parents[2] / "scripts/packages/python.txt").read_text().splitlines()
+    assert all(package in str(got.value).split() for package in listed[1:])
 
 
 def test_a_failed_start_gives_the_servers_words(folder, monkeypatch):

@@ -3,8 +3,8 @@
     result = hdfilter.bilateral(image, sigma_space=10, sigma_range=40)
     result.array, result.report.error.psnr_db
 
-The work is done by hdfilter-server: the one named by `server=` or HDFILTER_SERVER, or else a
-private one that is started from the PATH. For arrays larger than memory, see hdfilter.dask.
+The filters run in this process, or on the server that `server=` or HDFILTER_SERVER names. For
+arrays larger than memory, see hdfilter.dask.
 """
 
 from hdfilter._client import Client, Result, SharedClients

@@ -3,63 +3,90 @@
 from __future__ import annotations
 
 import contextlib
+import functools
+import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from numpy.typing import NDArray
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
-from hdfilter._connection import Connection, shared_connection
-from hdfilter._exchange import filter_tensors, get_server_info
-from hdfilter._filters import Filters, Request
-from hdfilter._options import Options
+from hdfilter._backend import ProgressHook
+from hdfilter._destination import Destination, shared_destination
+from hdfilter._filters import Filters
+from hdfilter._labels import Labels, attach
 from hdfilter._report import Report, ServerInfo, from_message
+from hdfilter._request import Request, filter_tensors
 from hdfilter._settings import File, Settings
 from hdfilter._tensors import Tensors, restore_axes
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
+THREADS_UNHEEDED = "threads has no effect on a server, which has its own --threads"
+
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The filtered array, with the image's axes and mask, and the server's report."""
+    """The filtered array, with the image's axes and mask, and the report."""
 
     array: NDArray[Any]
     report: Report
+    _labels: Labels | None = field(default=None, repr=False)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        if copy is None:  # NumPy 1 knows only True and False.
+            return np.asarray(self.array, dtype)
+        return np.array(self.array, dtype, copy=copy)
+
+    def to_xarray(self) -> Any:
+        """The array with the dimensions, coordinates and attributes of the image, a DataArray."""
+        return attach(self._labels, self.array)
 
 
 class SharedClients(Filters[Result]):
     """Keeps a connection to each server that a call names."""
 
-    def _connection_for(self, server: str | Sequence[str] | Client | None) -> Connection:
+    def _destination_for(self, server: Any, threads: int | None) -> Destination:
         if isinstance(server, Client):
-            return server._connection
-        return shared_connection(settings_for(server))
+            return server._destination
+        if server is None and not os.environ.get("HDFILTER_SERVER"):
+            variables = os.environ.get("HDFILTER_TIMEOUT"), os.environ.get("HDFILTER_THREADS")
+            return _local_destination(threads, variables)
+        return shared_destination(settings_for(server))
 
     def _run(
-        self, request: Request, tensors: Tensors, options: Options
+        self, request: Request, tensors: Tensors, options: Mapping[str, Any], labels: Labels | None
     ) -> tuple[Result, Iterable[str]]:
-        connection = self._connection_for(options.get("server"))
-        with _progress_hook(options.get("progress")) as on_progress:
-            output, message = filter_tensors(connection, request, tensors, on_progress)
+        destination = self._destination_for(options.get("server"), request.threads)
+        if request.threads and not destination.heeds(request.threads):
+            request.advice.append(THREADS_UNHEEDED)
+        progress = options.get("progress")
+        if progress and not callable(progress):
+            with _progress_bar() as show:
+                output, message = filter_tensors(destination, request, tensors, show)
+        else:
+            hook = progress if callable(progress) else None
+            output, message = filter_tensors(destination, request, tensors, hook)
         report = from_message(Report, message)
-        return Result(restore_axes(output, request.channel_axis), report), report.warnings
+        return Result(restore_axes(output, request.channel_axis), report, labels), report.warnings
 
 
 class Client(SharedClients):
     """A connection to one server or to several replicas. Threads may share it.
 
-    It connects at the first call. As in the CLI, an argument that is left out is read from its
-    variable: HDFILTER_SERVER, HDFILTER_TLS_CA and so on.
+    It connects at the first call, and again in a process that gets it by a fork or a pickle. As in
+    the CLI, an argument that is left out is read from its variable: HDFILTER_SERVER,
+    HDFILTER_TLS_CA and so on.
 
     Args:
         server: HOST:PORT or unix:PATH, or a list of them. Calls spread over all, and over every
-            address of a name. Without one, a private hdfilter-server runs until `close`.
+            address of a name. Without one, the filters run in this process.
         timeout: Seconds for each call, its retries included.
         retries: Further tries if the servers are away or busy.
-        threads: For a private server, if not all cores.
+        threads: The most for each call if there is no server. By default, all cores.
         tls: Use TLS and trust the usual CAs. The next four imply it.
         tls_ca: Trust the CA in this file.
         tls_server_name: The name in the server's certificate.
@@ -94,15 +121,15 @@ class Client(SharedClients):
             client_key=client_key,
             token_file=token_file,
         )
-        self._connection = Connection(settings.with_environment())
+        self._destination = Destination(settings.with_environment())
 
     def server_info(self) -> ServerInfo:
         """Asks one of the replicas for its version, threads and limits."""
-        return get_server_info(self._connection)
+        return self._destination.backend.server_info()
 
     def close(self) -> None:
         """Cancels the calls that still run, and stops a private server."""
-        self._connection.close()
+        self._destination.close()
 
     def __enter__(self) -> Self:
         return self
@@ -110,17 +137,23 @@ class Client(SharedClients):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _connection_for(self, server: str | Sequence[str] | Client | None) -> Connection:
+    def _destination_for(self, server: Any, threads: int | None) -> Destination:
         if server is not None:
             raise TypeError("a Client's filters take no server: give it to the Client")
-        return self._connection
+        return self._destination
 
 
 def settings_for(server: str | Sequence[str] | Client | None) -> Settings:
     """What the keyword `server` stands for."""
     if isinstance(server, Client):
-        return server._connection.settings
+        return server._destination.settings
     return Settings(_addresses(server)).with_environment()
+
+
+@functools.cache
+def _local_destination(threads: int | None, variables: object) -> Destination:
+    """Saves small calls reading every variable. `variables` are those that matter here."""
+    return shared_destination(Settings(threads=threads).with_environment())
 
 
 def _addresses(server: str | Sequence[str] | None) -> tuple[str, ...] | None:
@@ -130,20 +163,13 @@ def _addresses(server: str | Sequence[str] | None) -> tuple[str, ...] | None:
 
 
 @contextlib.contextmanager
-def _progress_hook(
-    progress: bool | Callable[[float], object] | None,
-) -> Iterator[Callable[[float], object]]:
+def _progress_bar() -> Iterator[ProgressHook]:
     def show(fraction: float) -> None:
         bar = "#" * int(30 * fraction)
         print(f"\rhdfilter [{bar:30}] {fraction:4.0%}", end="", file=sys.stderr, flush=True)
 
-    if callable(progress):
-        yield progress
-    elif not progress:
-        yield lambda _: None
-    else:
-        show(0)
-        try:
-            yield show
-        finally:
-            print(file=sys.stderr)
+    show(0)
+    try:
+        yield show
+    finally:
+        print(file=sys.stderr)

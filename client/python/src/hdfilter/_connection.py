@@ -1,18 +1,20 @@
 """Channels to the replicas, and the rules for retrying."""
 
 import contextlib
+import ctypes
 import itertools
 import math
 import os
 import random
 import threading
 import time
+import weakref
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import grpc
 
-from hdfilter._errors import Error, InvalidArgumentError, error_for
+from hdfilter._errors import Error, error_for
 from hdfilter._private_server import PrivateServer
 from hdfilter._settings import Settings
 
@@ -24,6 +26,8 @@ _random = random.SystemRandom()
 _FOREVER_SECONDS = 1e9
 _CHANNEL_OPTIONS = {
     "grpc.lb_policy_name": "round_robin",
+    # By default a new channel may take over a socket of another, even one from before a fork.
+    "grpc.use_local_subchannel_pool": 1,
     # A report with the calibration of a cube can pass the default of 4 MiB.
     "grpc.max_receive_message_length": 64 << 20,
     # Calls are retried from the arrays, so gRPC need not keep what was sent.
@@ -45,8 +49,8 @@ class Connection:
         self._lock = threading.RLock()
         self._channels: list[tuple[str, grpc.Channel]] = []
         self._server: PrivateServer | None = None
-        self._process = os.getpid()
         self._turns = itertools.count(_random.randrange(1 << 30))
+        _connections.add(self)
 
     def close(self) -> None:
         with self._lock:
@@ -58,9 +62,6 @@ class Connection:
 
     def call(self, attempt: Callable[..., T], timeout: float | None) -> T:
         """Runs `attempt(channel, timeout=, metadata=)` on one replica after another."""
-        timeout = self.settings.timeout if timeout is None else timeout
-        if timeout is not None and not timeout > 0:
-            raise InvalidArgumentError(f"timeout is {timeout}: it must be above 0 seconds")
         channels = self._open()
         metadata = self.settings.metadata()
         deadline = time.monotonic() + (timeout or math.inf)
@@ -76,7 +77,7 @@ class Connection:
                 rounds, within_round = divmod(tried, len(channels))
                 pause = 0 if within_round else _backoff_seconds(rounds)
                 spent = rounds == self.settings.rounds or time.monotonic() + pause >= deadline
-                if spent or not _is_retryable(error):
+                if spent or not _is_retryable(error, private=self.settings.server is None):
                     failure = _explain(error, name)
                     break
             if pause:
@@ -86,9 +87,6 @@ class Connection:
 
     def _open(self) -> list[tuple[str, grpc.Channel]]:
         with self._lock:
-            if self._process != os.getpid():
-                # A forked child must not speak over its parent's sockets.
-                self._channels, self._server, self._process = [], None, os.getpid()
             if self._server and not self._server.is_running():
                 self.close()
             if self._channels:
@@ -105,23 +103,27 @@ class Connection:
             return self._channels
 
 
-_shared: dict[Settings, Connection] = {}
+_connections: weakref.WeakSet[Connection] = weakref.WeakSet()
 
 
-def shared_connection(settings: Settings) -> Connection:
-    """This process's connection for `settings`, which stays open."""
-    settings = settings.with_environment()
-    return _shared.setdefault(settings, Connection(settings))
+def _abandon_channels() -> None:
+    """A forked child must never destroy a channel: that would shut down its parent's socket."""
+    for connection in _connections:
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(connection))
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_abandon_channels)
 
 
 def _open_channel(address: str, settings: Settings) -> grpc.Channel:
     options: list[tuple[str, Any]] = list(_CHANNEL_OPTIONS.items())
-    credentials = settings.credentials()
-    if credentials is None:
+    certificates = settings.certificates()
+    if certificates is None:
         return grpc.insecure_channel(address, options)
     if settings.tls_server_name:
         options.append(("grpc.ssl_target_name_override", settings.tls_server_name))
-    return grpc.secure_channel(address, credentials, options)
+    return grpc.secure_channel(address, grpc.ssl_channel_credentials(*certificates), options)
 
 
 def _backoff_seconds(rounds: int) -> float:
@@ -138,11 +140,12 @@ def _wait(channel: grpc.Channel, seconds: float) -> None:
     time.sleep(max(end - time.monotonic(), 0))
 
 
-def _is_retryable(error: Any) -> bool:
+def _is_retryable(error: Any, private: bool) -> bool:
     """A busy server asks for a retry. One that can never fit the request does not."""
     if error.code() == grpc.StatusCode.RESOURCE_EXHAUSTED:
         return int(dict(error.trailing_metadata() or ()).get("grpc-retry-pushback-ms", -1)) >= 0
-    return bool(error.code() == grpc.StatusCode.UNAVAILABLE)
+    # Nothing brings a private server back before the next call.
+    return not private and bool(error.code() == grpc.StatusCode.UNAVAILABLE)
 
 
 def _explain(error: Any, server: str) -> Error:

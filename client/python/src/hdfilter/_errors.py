@@ -2,7 +2,7 @@
 
 
 class Error(Exception):
-    """A failed call, with the server's message. `code` is the name of its gRPC status."""
+    """A failed call, with its cause. `code` is the name of its gRPC status."""
 
     code = "UNKNOWN"
 

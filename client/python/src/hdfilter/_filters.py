@@ -6,33 +6,20 @@ import abc
 import difflib
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from hdfilter import _proto, _tensors
+from hdfilter import _labels, _tensors
 from hdfilter._errors import FilterWarning, InvalidArgumentError
-from hdfilter._options import Integers, Numbers, Options, fill_header
+from hdfilter._options import Integers, Numbers, Options, check_request_id, serialize_header
+from hdfilter._request import Request
+from hdfilter._settings import check_threads
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 ResultT = TypeVar("ResultT")
-
-
-@dataclass(frozen=True)
-class Request:
-    """A call without its arrays. `header` is a serialized FilterHeader that lacks their shapes."""
-
-    header: bytes
-    dtype: np.dtype[Any]
-    channel_axis: int | None
-    timeout: float | None
-
-    def make_header(self) -> _proto.Message:
-        return _proto.parse("FilterHeader", self.header)
 
 
 class Filters(abc.ABC, Generic[ResultT]):
@@ -108,44 +95,54 @@ class Filters(abc.ABC, Generic[ResultT]):
         own = {"noise_sigma": noise_sigma, "strength": strength}
         return self._filter(image, "denoise", own, options)
 
-    def _as_array(self, array: ArrayLike) -> Any:
-        return array if isinstance(array, np.ma.MaskedArray) else np.asarray(array)
+    def _as_array(self, name: str, array: ArrayLike) -> Any:
+        return _tensors.as_array(name, array)
 
     @abc.abstractmethod
     def _run(
-        self, request: Request, tensors: _tensors.Tensors, options: Options
+        self,
+        request: Request,
+        tensors: _tensors.Tensors,
+        options: Mapping[str, Any],
+        labels: _labels.Labels | None,
     ) -> tuple[ResultT, Iterable[str]]:
         """Returns the result and the warnings to show."""
 
     def _filter(
-        self, image: ArrayLike, operation: str, own: Mapping[str, Any], options: Options
+        self, image: ArrayLike, operation: str, own: Mapping[str, Any], options: Mapping[str, Any]
     ) -> ResultT:
-        given: Mapping[str, Any] = options
-        for name in given.keys() - Options.__annotations__.keys():
-            close = difflib.get_close_matches(name, [*own, *Options.__annotations__], n=1)
-            hint = f": did you mean {close[0]!r}?" if close else ""
-            raise TypeError(f"{operation}() got an unexpected keyword argument {name!r}{hint}")
+        for name in options:
+            if name not in Options.__annotations__:
+                close = difflib.get_close_matches(name, [*own, *Options.__annotations__], n=1)
+                hint = f": did you mean {close[0]!r}?" if close else ""
+                raise TypeError(f"{operation}() got an unexpected keyword argument {name!r}{hint}")
 
-        array = self._as_array(image)
+        options = _labels.read_labels(image, options)
+        array = self._as_array("the image", image)
         dtype = _tensors.output_type(options.get("dtype"), array.dtype)
         axis = _tensors.find_channel_axis(array.ndim, options)
         if array.size == 0:
             raise InvalidArgumentError(f"the image has shape {array.shape}: it must hold a pixel")
         tensors = {"input": _tensors.channels_last(array, axis)}
-        for name in ("guide", "extra_guide"):
-            if given.get(name) is not None:
-                guide = self._as_array(given[name])
+        for name, nodata in _labels.GUIDES.items():
+            if options.get(name) is not None:
+                guide = self._as_array(name, _labels.align(options[name], image, axis))
                 tensors[name] = _tensors.guide_tensor(
                     name, guide, tensors["input"].shape[:-1], axis
                 )
-            elif given.get(f"{name}_nodata") is not None:
-                raise InvalidArgumentError(f"{name}_nodata is set, but there is no {name}")
+            elif options.get(nodata) is not None:
+                raise InvalidArgumentError(f"{nodata} is set, but there is no {name}")
 
-        header = _proto.message("FilterHeader")
-        fill_header(header, operation, own, options)
-        header.options.output_type = _tensors.type_number(dtype)
-        request = Request(header.SerializeToString(), dtype, axis, options.get("timeout"))
-        result, advice = self._run(request, tensors, options)
+        request = Request(
+            header=serialize_header(operation, _tensors.type_number(dtype), own, options),
+            dtype=dtype,
+            channel_axis=axis,
+            timeout=options.get("timeout"),
+            threads=check_threads(options.get("threads")),
+            request_id=check_request_id(options.get("request_id")),
+            advice=[] if "channel_axis" in options else _tensors.doubt_layout(array.shape),
+        )
+        result, advice = self._run(request, tensors, options, _labels.labels_of(image))
         for text in advice:
             warnings.warn(text, FilterWarning, stacklevel=3)
         return result

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from hdfilter import _proto
 from hdfilter._errors import InvalidArgumentError
 from hdfilter._proto import Message
 
@@ -19,10 +21,11 @@ Integers: TypeAlias = int | Sequence[int] | NDArray[Any]
 
 
 class Options(TypedDict, total=False):
-    """Keywords that every filter takes. The server picks the default of one that is left out.
+    """Keywords that every filter takes. The core picks the default of one that is left out.
 
     channel_axis: The axis of the channels, or None if there is none, as in a grey volume. By
-        default it is the last axis of an array with three or four.
+        default it is the last axis of an array with three or four. For an xarray DataArray it
+        follows from the dimensions' names, and may be one of them.
     nodata: The value of missing samples. NaN, infinity and masked samples are always missing.
     pass_through_channels: Channels that are copied and play no part, such as bad bands.
     alpha_channel: A pass-through channel whose zeros mark their pixels as missing.
@@ -40,9 +43,10 @@ class Options(TypedDict, total=False):
     timeout: Seconds for the call, its retries included.
     progress: True to show progress on standard error, or a function of the share that is done.
     request_id: Names the call in the report and in the server's log.
+    threads: The most threads that the call may use in this process. By default, all cores.
     """
 
-    channel_axis: int | None
+    channel_axis: int | str | None
     nodata: float | None
     pass_through_channels: Integers | None
     alpha_channel: int | None
@@ -67,6 +71,7 @@ class Options(TypedDict, total=False):
     timeout: float | None
     progress: bool | Callable[[float], object] | None
     request_id: str | None
+    threads: int | None
 
 
 # The field of FilterHeader for each keyword that is passed on as it is.
@@ -88,24 +93,44 @@ _FIELDS = {
     "whole_image": "options.monte_carlo.whole_image",
     "column_normalization": "options.monte_carlo.column_normalization",
     "seed": "options.seed",
-    "request_id": "request_id",
 }
+# Values that cannot change, and so can be the key of a cache.
+_PLAIN = frozenset({bool, float, int, str})
 
 
-def fill_header(
-    header: Message, operation: str, own: Mapping[str, Any], options: Mapping[str, Any]
-) -> None:
-    """Sets the operation with its `own` arguments, and the options."""
+def serialize_header(
+    operation: str, output_type: int, own: Mapping[str, Any], options: Mapping[str, Any]
+) -> bytes:
+    """A FilterHeader with the operation, its `own` arguments and the options."""
+    given = {name: value for name, value in own.items() if value is not None}
+    given |= {name: options[name] for name in options.keys() & _FIELDS if options[name] is not None}
+    # Making the header takes a large part of a small image's time.
+    plain = _PLAIN.issuperset(map(type, given.values()))
+    return (_cached_header if plain else _header)(operation, output_type, **given)
+
+
+def _header(operation: str, output_type: int, /, **given: Any) -> bytes:
+    header = _proto.message("FilterHeader", options={"output_type": output_type})
     getattr(header.options, operation).SetInParent()
-    for name, value in own.items():
-        _assign(header, f"options.{operation}.{name}", name, value)
-    for name, path in _FIELDS.items():
-        _assign(header, path, name, options.get(name))
+    for name, value in given.items():
+        _assign(header, _FIELDS.get(name, f"options.{operation}.{name}"), name, value)
+    serialized: bytes = header.SerializeToString()
+    return serialized
+
+
+_cached_header = functools.lru_cache(maxsize=256, typed=True)(_header)
+
+
+def check_request_id(request_id: Any) -> str | None:
+    """The id as the report will echo it."""
+    if request_id is None:
+        return None
+    header = _proto.message("FilterHeader")
+    _assign(header, "request_id", "request_id", request_id)
+    return str(header.request_id)
 
 
 def _assign(message: Message, path: str, name: str, value: Any) -> None:
-    if value is None:
-        return
     *parents, field = path.split(".")
     for parent in parents:
         message = getattr(message, parent)

@@ -1,4 +1,4 @@
-"""An hdfilter-server for this process alone."""
+"""An hdfilter-server for this process alone, for a package that came without the core."""
 
 import contextlib
 import os
@@ -17,6 +17,17 @@ _LONGEST_FOLDER = 70
 # Runs a command until standard input has a line or ends, as it does however Python dies. Then
 # removes the folder $0.
 _SUPERVISOR = '"$@" & exec 2>/dev/null; read -r line; kill -KILL $!; wait; rm -rf "$0"'
+_NOTHING_TO_FILTER_WITH = """\
+hdfilter was installed without its core, which pip could not compile here. Do one of these:
+  - Install a wheel that holds the core. `./dev wheel` in hdfilter's repository builds one.
+  - Install the build packages, and then hdfilter again with pip's --force-reinstall --no-cache-dir.
+    On Debian 12:
+    sudo apt-get install g++ libabsl-dev libeigen3-dev libhwy-dev libprotobuf-dev libtbb-dev \\
+      protobuf-compiler
+  - Give the address of a server, as an argument or in HDFILTER_SERVER.
+  - Put hdfilter-server on the PATH. `./dev build` leaves one in build/bin."""
+# Every thread of the application may have a call waiting.
+_QUEUED_JOBS = 100_000
 
 
 class PrivateServer:
@@ -25,16 +36,12 @@ class PrivateServer:
     def __init__(self, threads: int | None) -> None:
         program = shutil.which(_PROGRAM)
         if program is None:
-            raise UnavailableError(
-                f"no server is named, and {_PROGRAM} is not on the PATH. Give the address of one "
-                "that runs, as an argument or in HDFILTER_SERVER. Or run `./dev build` in "
-                "hdfilter's repository, and add its build/bin to the PATH"
-            )
+            raise UnavailableError(_NOTHING_TO_FILTER_WITH)
         fits = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_FOLDER
         folder = tempfile.mkdtemp(prefix="hdfilter-", dir=None if fits else "/tmp")
         self.address = f"unix:{folder}/socket"
         flags = [f"--listen={self.address}", f"--threads={threads or 0}", "--metrics-listen=off"]
-        flags += ["--max-work=inf", "--idle-timeout=inf"]
+        flags += ["--max-work=inf", "--idle-timeout=inf", f"--max-queued-jobs={_QUEUED_JOBS}"]
         process = subprocess.Popen(
             ["/bin/sh", "-c", _SUPERVISOR, folder, program, *flags],
             bufsize=0,

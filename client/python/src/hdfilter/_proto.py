@@ -21,5 +21,10 @@ def message(name: str, /, **fields: Any) -> Message:
     return _classes[f"hdfilter.v1.{name}"](**fields)
 
 
+def serialize(name: str, /, **fields: Any) -> bytes:
+    serialized: bytes = message(name, **fields).SerializeToString()
+    return serialized
+
+
 def parse(name: str, serialized: bytes) -> Message:
     return _classes[f"hdfilter.v1.{name}"].FromString(serialized)

@@ -1,5 +1,8 @@
-"""What the server reports, as plain data. filter.proto describes every field."""
+"""What a filter or a server reports, as plain data. filter.proto describes every field."""
 
+import functools
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, TypeVar, cast, get_origin
 
@@ -41,7 +44,7 @@ class ErrorEstimate:
 
 @dataclass(frozen=True)
 class Timing:
-    """Seconds on the server. `stages` divides `compute_seconds` by name."""
+    """Seconds in the core, and waiting in a server. `stages` divides `compute_seconds` by name."""
 
     queue_seconds: float
     compute_seconds: float
@@ -67,7 +70,7 @@ class Report:
 
 @dataclass(frozen=True)
 class Limits:
-    """What a server accepts."""
+    """What a server accepts. Without one, the limits on messages and on the queue are 0."""
 
     max_unary_bytes: int
     max_chunk_bytes: int
@@ -88,16 +91,35 @@ class ServerInfo:
 
 def from_message(kind: type[T], message: Message) -> T:
     """Fills one of the classes above from the message that has the same fields."""
-    values: dict[str, Any] = {}
-    for field in fields(cast(Any, kind)):
-        value = getattr(message, field.name)
-        if isinstance(field.type, type) and is_dataclass(field.type):
-            value = from_message(field.type, value)
+    report: T = _converter(cast(Any, kind))(message)
+    return report
+
+
+@functools.cache
+def _converter(kind: Any) -> Callable[[Message], Any]:
+    """Looks at the class once, since a small image's report can cost as much as its filtering."""
+    names = [field.name for field in fields(kind)]
+    read_all = operator.attrgetter(*names)
+    optional = [field.name for field in fields(kind) if field.type == float | None]
+    compound: list[tuple[str, Callable[[Any], Any]]] = []
+    for field in fields(kind):
+        if is_dataclass(field.type):
+            compound.append((field.name, _converter(cast(Any, field.type))))
         elif get_origin(field.type) is tuple:
-            value = tuple(value)
+            compound.append((field.name, lambda values: tuple(values[:])))
         elif get_origin(field.type) is dict:
-            value = {stage.name: stage.seconds for stage in value}
-        elif field.type == float | None and not message.HasField(field.name):
-            value = None
-        values[field.name] = value
-    return kind(**values)
+            compound.append((field.name, lambda stages: {s.name: s.seconds for s in stages[:]}))
+
+    def convert(message: Message) -> Any:
+        # This fills the instance as pickle does. A frozen class's __init__ is far slower.
+        instance = object.__new__(kind)
+        values = vars(instance)
+        values.update(zip(names, read_all(message), strict=True))
+        for name, read in compound:
+            values[name] = read(values[name])
+        for name in optional:
+            if not message.HasField(name):
+                values[name] = None
+        return instance
+
+    return convert

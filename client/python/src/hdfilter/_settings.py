@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
+import operator
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
-
-import grpc
 
 from hdfilter._errors import InvalidArgumentError
 
@@ -53,6 +52,8 @@ class Settings:
                 )
         if self.retries is not None and self.retries < 0:
             raise InvalidArgumentError(f"retries is {self.retries}: it must be 0 or more")
+        if self.server is None:
+            check_threads(self.threads)
 
     def with_environment(self) -> Settings:
         """Takes what is unset from HDFILTER_SERVER, HDFILTER_TLS_CA and so on."""
@@ -71,18 +72,22 @@ class Settings:
     @property
     def rounds(self) -> int:
         """How often each address is tried."""
-        if self.server is None:
-            return 1
         return 1 + (_DEFAULT_RETRIES if self.retries is None else self.retries)
 
-    def credentials(self) -> grpc.ChannelCredentials | None:
+    def time_allowed(self, timeout: float | None) -> float | None:
+        """The seconds for a call that has its own `timeout`, or none."""
+        timeout = self.timeout if timeout is None else timeout
+        if timeout is not None and not timeout > 0:
+            raise InvalidArgumentError(f"timeout is {timeout}: it must be above 0 seconds")
+        return timeout
+
+    def certificates(self) -> tuple[bytes | None, ...] | None:
+        """The CA, the key and the certificate, each if it is given. None without TLS."""
         if (self.client_cert is None) != (self.client_key is None):
             raise InvalidArgumentError("client_cert and client_key must be given together")
         if not (self.tls or self.tls_ca or self.tls_server_name or self.client_cert):
             return None
-        return grpc.ssl_channel_credentials(
-            self._pem("tls_ca"), self._pem("client_key"), self._pem("client_cert")
-        )
+        return self._pem("tls_ca"), self._pem("client_key"), self._pem("client_cert")
 
     def metadata(self) -> tuple[tuple[str, str], ...]:
         if self.token_file is None or self.server is None:
@@ -107,3 +112,11 @@ class Settings:
             return Path(getattr(self, name)).read_bytes()
         except OSError as error:
             raise InvalidArgumentError(f"cannot read {name}: {error}") from None
+
+
+def check_threads(threads: Any) -> int | None:
+    if threads is None:
+        return None
+    if not hasattr(threads, "__index__") or threads < 0:
+        raise InvalidArgumentError(f"threads is {threads!r}: it must be a count, or 0 for all")
+    return operator.index(threads)

@@ -1,5 +1,7 @@
 """Turns arrays into the API's tensors: little-endian samples in C order, with channels last."""
 
+import functools
+import math
 import operator
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
@@ -8,7 +10,6 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from hdfilter._errors import InvalidArgumentError
-from hdfilter._proto import Message
 
 # The arrays of a call (NumPy's or Dask's) with channels last, by field name, in the order sent.
 Tensors: TypeAlias = Mapping[str, Any]
@@ -16,6 +17,28 @@ Tensors: TypeAlias = Mapping[str, Any]
 _CHUNK_BYTES = 512 << 10
 _TYPES = ("uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64")
 _WIDENED = {"bool": "uint8", "float16": "float32", "int64": "float64", "uint64": "float64"}
+# Colour, with or without alpha.
+_FEW_CHANNELS = 4
+# Fewer channels than this would make too narrow an image to be mistaken for one.
+_NARROWEST_IMAGE = 16
+_DLPACK_CPU = 1
+
+
+def as_array(name: str, array: Any) -> NDArray[Any]:
+    """A view of `array` if one can be had, as it can of a CPU tensor with DLPack."""
+    if isinstance(array, np.ndarray):
+        return array if isinstance(array, np.ma.MaskedArray) else np.asarray(array)
+    if not hasattr(array, "__dlpack__"):
+        return np.asarray(array)
+    # PyTorch exports no tensor that records gradients. None could flow through the filter anyway.
+    tensor = array.detach() if getattr(array, "requires_grad", False) else array
+    try:
+        # What NumPy cannot view, such as a JAX array on a GPU, may still copy itself.
+        return np.asarray(tensor) if hasattr(tensor, "__array__") else np.from_dlpack(tensor)
+    except (BufferError, RuntimeError, TypeError) as error:
+        on_cpu = tensor.__dlpack_device__()[0] == _DLPACK_CPU
+        advice = "convert it to a type that NumPy has" if on_cpu else "move it to the CPU"
+        raise InvalidArgumentError(f"cannot read {name} ({error}): {advice}") from None
 
 
 def find_channel_axis(ndim: int, options: Mapping[str, Any]) -> int | None:
@@ -32,11 +55,33 @@ def find_channel_axis(ndim: int, options: Mapping[str, Any]) -> int | None:
     return None if axis is None else operator.index(axis) % ndim
 
 
+def doubt_layout(shape: tuple[int, ...]) -> list[str]:
+    """A warning if an array whose channels were assumed to be last does not look that way."""
+    if len(shape) < 3 or shape[-1] <= _FEW_CHANNELS:
+        return []
+    before, rows, columns = shape[-3:]
+    thin = before <= _FEW_CHANNELS < rows
+    # An image's sides are more like each other than like its number of channels.
+    squarer = abs(math.log(rows / columns)) <= abs(math.log(rows / before))
+    if not (thin or (squarer and min(rows, columns) >= _NARROWEST_IMAGE)):
+        return []
+    volume = ", channel_axis=None for a grey volume," if len(shape) == 3 else ""
+    return [
+        f"the array of shape {shape} is taken to have {columns} channels, on its last axis: give "
+        f"channel_axis={len(shape) - 3} if they come before the rows{volume} or channel_axis=-1 "
+        "if that is right"
+    ]
+
+
 def channels_last(array: Any, channel_axis: int | None) -> Any:
+    if channel_axis == array.ndim - 1:
+        return array
     return array[..., None] if channel_axis is None else np.moveaxis(array, channel_axis, -1)
 
 
 def restore_axes(tensor: Any, channel_axis: int | None) -> Any:
+    if channel_axis == tensor.ndim - 1:
+        return tensor
     return tensor[..., 0] if channel_axis is None else np.moveaxis(tensor, -1, channel_axis)
 
 
@@ -54,8 +99,10 @@ def guide_tensor(name: str, guide: Any, shape: tuple[int, ...], channel_axis: in
     )
 
 
+# NumPy takes microseconds to work out a type's name.
+@functools.lru_cache(maxsize=256)
 def sample_type(name: str, dtype: np.dtype[Any]) -> np.dtype[Any]:
-    """The type that the server takes an array of `dtype` for."""
+    """The type that the core takes an array of `dtype` for."""
     served = _WIDENED.get(dtype.name, dtype.name)
     if served not in _TYPES:
         raise InvalidArgumentError(f"{name} has type {dtype}: it must hold integers or floats")
@@ -71,6 +118,7 @@ def output_type(requested: DTypeLike | None, image: np.dtype[Any]) -> np.dtype[A
     return np.dtype(name)
 
 
+@functools.cache
 def type_number(dtype: np.dtype[Any]) -> int:
     """The API's DataType."""
     return _TYPES.index(dtype.name) + 1
@@ -82,20 +130,21 @@ def wire_type(name: str, dtype: np.dtype[Any], masked: bool) -> np.dtype[Any]:
     return (np.promote_types(served, np.float32) if masked else served).newbyteorder("<")
 
 
-def describe(tensor: NDArray[Any], wire: np.dtype[Any], info: Message) -> None:
-    info.type = type_number(wire)
-    info.shape[:] = tensor.shape[:-1]
-    info.channels = tensor.shape[-1]
+def contiguous(tensor: NDArray[Any], wire: np.dtype[Any]) -> NDArray[Any]:
+    """The samples as the core reads them. They are copied only if they are not so already."""
+    if np.ma.is_masked(tensor):
+        samples = np.array(tensor, wire, order="C")
+        np.copyto(samples, np.nan, where=np.ma.getmask(tensor))
+        return samples
+    samples = np.ascontiguousarray(tensor, wire)
+    return samples if samples.flags.aligned else samples.copy()
 
 
 def chunks(tensor: NDArray[Any], wire: np.dtype[Any]) -> Iterator[bytes]:
     """The bytes to send, converted piece by piece so that the array is never copied whole."""
     most = _CHUNK_BYTES // wire.itemsize
     if tensor.size <= most:
-        piece = np.asarray(tensor).astype(wire, order="C", copy=False)
-        if np.ma.is_masked(tensor):
-            piece = np.where(np.ma.getmask(tensor), wire.type(np.nan), piece).astype(wire)
-        yield piece.tobytes()
+        yield contiguous(tensor, wire).tobytes()
     elif len(tensor) == 1:
         yield from chunks(tensor[0], wire)
     else:

@@ -3,7 +3,7 @@
     result = hdfilter.dask.denoise(cube, channel_axis=0, server=["a:50051", "b:50051"])
     report = result.to_zarr("denoised.zarr")
 
-The filters take the arguments of hdfilter's own. A call at once reads a sample of the array, to
+The filters take the arguments of hdfilter's own. A call at once reads through the array, to
 fix what belongs to the whole image. The blocks are filtered when the result is computed.
 """
 

@@ -3,8 +3,8 @@
 import itertools
 import math
 import uuid
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from operator import getitem
 from typing import Any
 
@@ -16,13 +16,13 @@ from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import ArrayLike, NDArray
 
 from hdfilter import _proto
-from hdfilter._client import Result, settings_for
-from hdfilter._connection import shared_connection
+from hdfilter._client import THREADS_UNHEEDED, Result, settings_for
+from hdfilter._destination import worker_destination
 from hdfilter._errors import InvalidArgumentError
-from hdfilter._exchange import filter_tensors, get_server_info
-from hdfilter._filters import Filters, Request
-from hdfilter._options import Options
+from hdfilter._filters import Filters
+from hdfilter._labels import Labels, attach
 from hdfilter._report import Report, from_message
+from hdfilter._request import Request, filter_tensors
 from hdfilter._settings import Settings
 from hdfilter._tensors import Tensors, restore_axes, wire_type
 from hdfilter.dask._blocks import Blocks, plan_blocks
@@ -42,11 +42,17 @@ class LazyResult:
 
     array: da.Array
     report: Delayed
+    _labels: Labels | None = field(default=None, repr=False)
 
     def compute(self, **compute_options: Any) -> Result:
         """Brings the array into memory, with its report. The options are dask.compute's."""
         with dask.config.set(_NO_FUSION):
-            return Result(*dask.compute(self.array, self.report, **compute_options))
+            array, report = dask.compute(self.array, self.report, **compute_options)
+        return Result(array, report, self._labels)
+
+    def to_xarray(self) -> Any:
+        """The lazy array with the coordinates and attributes of the image, a DataArray."""
+        return attach(self._labels, self.array)
 
     def to_zarr(self, url: Any, **zarr_options: Any) -> Report:
         """Writes the array and returns its report. The arguments are dask.array.to_zarr's."""
@@ -68,20 +74,25 @@ class _Job:
 
 
 class DaskFilters(Filters[LazyResult]):
-    def _as_array(self, array: ArrayLike) -> Any:
-        lazy = da.asanyarray(array)
+    def _as_array(self, name: str, array: ArrayLike) -> Any:
+        is_tensor = hasattr(array, "__dlpack__") and not hasattr(array, "chunks")
+        lazy = da.asanyarray(super()._as_array(name, array) if is_tensor else array)
         if math.isnan(lazy.size):
             raise InvalidArgumentError("the chunks' sizes are unknown: call compute_chunk_sizes()")
         return lazy
 
     def _run(
-        self, request: Request, tensors: Tensors, options: Options
+        self, request: Request, tensors: Tensors, options: Mapping[str, Any], labels: Labels | None
     ) -> tuple[LazyResult, Iterable[str]]:
         if options.get("progress"):
             raise TypeError("hdfilter.dask takes no progress: use Dask's own progress bar")
         if options.get("whole_image"):
             raise InvalidArgumentError("whole_image cannot be filtered in blocks: leave it out")
         settings = settings_for(options.get("server"))
+        if request.threads and settings.server is None:
+            settings = replace(settings, threads=request.threads)
+        elif request.threads:
+            request.advice.append(THREADS_UNHEEDED)
         # Only workers call the servers, which this process may be unable to reach.
         budget = dask.delayed(_memory_budget)(dask.delayed(settings, traverse=False)).compute()
         # A quarter leaves a server room for its working memory, and for the next block.
@@ -98,7 +109,7 @@ class DaskFilters(Filters[LazyResult]):
             job = _Job(settings, request, calibration, tuple(tensors), blocks)
             output, report = _build_graph(job, tensors, overall)
             array = restore_axes(output.rechunk(image.chunks), request.channel_axis)
-        return LazyResult(array, report), overall.warnings
+        return LazyResult(array, report, labels), overall.warnings
 
 
 def _is_masked(tensor: da.Array) -> bool:
@@ -106,7 +117,7 @@ def _is_masked(tensor: da.Array) -> bool:
 
 
 def _memory_budget(settings: Settings) -> int:
-    return get_server_info(shared_connection(settings)).limits.memory_budget_bytes
+    return worker_destination(settings).backend.server_info().limits.memory_budget_bytes
 
 
 def _build_graph(job: _Job, tensors: Tensors, overall: Report) -> tuple[da.Array, Delayed]:
@@ -141,7 +152,7 @@ def _filter_block(
     job: _Job, index: Sequence[int], inputs: Sequence[NDArray[Any]]
 ) -> tuple[NDArray[Any], Report]:
     output, report = filter_tensors(
-        shared_connection(job.settings),
+        worker_destination(job.settings),
         job.request,
         dict(zip(job.names, inputs, strict=True)),
         region=job.blocks.region(index),
