@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <filesystem>
 #include <fstream>
 #include <sstream>
 #include <system_error>
@@ -48,6 +49,11 @@ absl::StatusOr<std::string> ReadAuthorization(const std::string& path) {
         absl::StrCat("the token file ", path, " must hold one word of printable ASCII"));
   }
   return absl::StrCat("Bearer ", token);
+}
+
+bool CanReread(const std::string& path) {
+  std::error_code ignored;
+  return !std::filesystem::is_other(path, ignored);
 }
 
 }  // namespace hdfilter::proto

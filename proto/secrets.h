@@ -17,6 +17,9 @@ absl::StatusOr<std::string> ReadPem(const std::string& path, const std::string& 
 // The value of kAuthorizationKey for the token in a file, less the white space around it.
 absl::StatusOr<std::string> ReadAuthorization(const std::string& path);
 
+// False for a pipe, such as a shell's <(command), which has nothing for a second reading or blocks.
+bool CanReread(const std::string& path);
+
 }  // namespace hdfilter::proto
 
 #endif  // HDFILTER_PROTO_SECRETS_H_

@@ -25,12 +25,21 @@ bool IsRetryable(const absl::Status& status) {
   return absl::IsUnavailable(status) || status.GetPayload(kOverloadMark).has_value();
 }
 
+std::string Shorten(std::string_view text, size_t max_bytes) {
+  if (text.size() <= max_bytes) return std::string(text);
+  constexpr std::string_view kMark = "...";
+  size_t end = max_bytes - kMark.size();
+  // A byte of the form 10xxxxxx continues a character.
+  while (end > 0 && (text[end] & 0xC0) == 0x80) --end;
+  return std::string(text.substr(0, end)).append(kMark);
+}
+
 grpc::Status ToGrpc(const absl::Status& status, grpc::ServerContextBase& context) {
   if (absl::IsResourceExhausted(status)) {
     context.AddTrailingMetadata(kPushbackKey, IsRetryable(status) ? "100" : "-1");
   }
   return {static_cast<grpc::StatusCode>(status.code()),
-          std::string(status.message().substr(0, kMaxMessageBytes))};
+          Shorten(std::string(status.message()), kMaxMessageBytes)};
 }
 
 absl::Status FromGrpc(const grpc::Status& status, const grpc::ClientContext& context) {

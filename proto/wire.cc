@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <array>
-#include <cstring>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
@@ -47,16 +46,15 @@ grpc::ByteBuffer SerializeChunk(int field, const grpc::Slice& payload) {
   return {slices.data(), slices.size()};
 }
 
-Chunk::Chunk(std::vector<grpc::Slice> pieces) : pieces_(std::move(pieces)) {
-  std::ranges::reverse(pieces_);
-  for (const grpc::Slice& piece : pieces_) size_ += piece.size();
+Chunk::Chunk(const grpc::ByteBuffer& bytes) {
+  auto storage = std::make_shared<Storage>();
+  storage->owner = bytes;
+  if (storage->owner.Dump(&storage->pieces).ok()) size_ = bytes.Length();
+  storage_ = std::move(storage);
 }
 
 std::optional<Chunk> Chunk::Find(const grpc::ByteBuffer& buffer, int field) {
-  std::vector<grpc::Slice> pieces;
-  if (!buffer.Dump(&pieces).ok()) return std::nullopt;
-  Chunk chunk(std::move(pieces));
-
+  Chunk chunk(buffer);
   Prefix prefix;
   std::span<std::byte> unfilled = std::as_writable_bytes(std::span(prefix));
   Chunk(chunk).MoveTo(unfilled);
@@ -73,15 +71,16 @@ std::optional<Chunk> Chunk::Find(const grpc::ByteBuffer& buffer, int field) {
 
 void Chunk::MoveTo(std::span<std::byte>& destination) {
   while (size_ > 0 && !destination.empty()) {
-    grpc::Slice& piece = pieces_.back();
-    const size_t count = std::min(piece.size(), destination.size());
-    std::memcpy(destination.data(), piece.begin(), count);
+    const grpc::Slice& piece = storage_->pieces[piece_];
+    const size_t count = std::min(piece.size() - offset_, destination.size());
+    std::copy_n(reinterpret_cast<const std::byte*>(piece.begin()) + offset_, count,
+                destination.data());
     destination = destination.subspan(count);
     size_ -= count;
-    if (count == piece.size()) {
-      pieces_.pop_back();
-    } else {
-      piece = piece.sub(count, piece.size());
+    offset_ += count;
+    if (offset_ == piece.size()) {
+      ++piece_;
+      offset_ = 0;
     }
   }
 }

@@ -8,6 +8,7 @@
 #include <grpcpp/support/slice.h>
 
 #include <cstddef>
+#include <memory>
 #include <optional>
 #include <span>
 #include <vector>
@@ -23,6 +24,8 @@ inline constexpr char kGetServerInfoMethod[] = "/hdfilter.v1.FilterService/GetSe
 
 // The largest chunk that is accepted.
 inline constexpr size_t kMaxChunkBytes = 1 << 20;
+// The largest message after a stream's header. A newer peer may send other fields beside a chunk.
+inline constexpr size_t kMaxChunkMessageBytes = kMaxChunkBytes + (64 << 10);
 // The size that we send. Smaller chunks cost more wake-ups, and larger ones overlap less.
 inline constexpr size_t kChunkBytes = 512 << 10;
 
@@ -37,7 +40,7 @@ grpc::ByteBuffer SerializeChunk(int field, const grpc::Slice& payload);
 // A received chunk, still in the buffers in which it arrived.
 class Chunk {
  public:
-  explicit Chunk(std::vector<grpc::Slice> pieces);
+  explicit Chunk(const grpc::ByteBuffer& bytes);
 
   // The chunk in `buffer`, if that holds field number `field` and nothing else.
   static std::optional<Chunk> Find(const grpc::ByteBuffer& buffer, int field);
@@ -49,7 +52,18 @@ class Chunk {
   void MoveTo(std::span<std::byte>& destination);
 
  private:
-  std::vector<grpc::Slice> pieces_;  // The next one is last.
+  // The last reference to a received slice must be a ByteBuffer's. Freeing one may wake gRPC's
+  // memory quota, which needs an execution context, and only ~ByteBuffer sets one up. So `owner`
+  // comes first here, and goes last.
+  struct Storage {
+    grpc::ByteBuffer owner;
+    std::vector<grpc::Slice> pieces;
+  };
+
+  std::shared_ptr<const Storage> storage_;
+  // The next byte is at `offset_` in piece number `piece_`.
+  size_t piece_ = 0;
+  size_t offset_ = 0;
   size_t size_ = 0;
 };
 
@@ -62,8 +76,9 @@ absl::StatusOr<std::optional<Chunk>> ParsePart(grpc::ByteBuffer& buffer, Message
   }
   if (absl::Status status = Parse(buffer, message); !status.ok()) return status;
   // A newer peer may send other fields beside a chunk.
-  if (message.has_chunk()) return Chunk({grpc::Slice(message.chunk())});
-  return std::nullopt;
+  if (!message.has_chunk()) return std::nullopt;
+  const grpc::Slice samples(message.chunk());
+  return Chunk(grpc::ByteBuffer(&samples, 1));
 }
 
 }  // namespace hdfilter::proto

@@ -1,12 +1,29 @@
 find_package(OpenSSL REQUIRED)
 find_package(prometheus-cpp REQUIRED)
 find_package(spdlog REQUIRED)
+find_path(HDFILTER_ASIO_DIR asio/io_context.hpp REQUIRED)
+find_program(HDFILTER_GRPC_PLUGIN grpc_cpp_plugin REQUIRED)
 
-add_library(hdfilter_server STATIC admission.cc call.cc embedded.cc executor.cc job.cc limits.cc
-                                   resources.cc server.cc service.cc)
-target_link_libraries(hdfilter_server PUBLIC hdfilter_proto PRIVATE absl::str_format OpenSSL::Crypto
+set(generated ${PROJECT_BINARY_DIR}/generated)
+set(service ${generated}/hdfilter/v1/filter.grpc.pb.cc ${generated}/hdfilter/v1/filter.grpc.pb.h)
+add_custom_command(
+  OUTPUT ${service}
+  COMMAND protobuf::protoc -I${PROJECT_SOURCE_DIR}/proto --grpc_out=${generated}
+          --plugin=protoc-gen-grpc=${HDFILTER_GRPC_PLUGIN} hdfilter/v1/filter.proto
+  DEPENDS ${PROJECT_SOURCE_DIR}/proto/hdfilter/v1/filter.proto)
+add_custom_target(hdfilter_generated_service DEPENDS ${service})
+add_dependencies(hdfilter_generated hdfilter_generated_service)
+
+add_library(
+  hdfilter_server STATIC
+  admission.cc call.cc credentials.cc embedded.cc executor.cc job.cc limits.cc pace.cc resources.cc
+  server.cc service.cc network/first_messages.cc network/frames.cc network/listener.cc
+  network/page.cc network/port.cc network/relay.cc network/sockets.cc network/tls.cc ${service})
+add_dependencies(hdfilter_server hdfilter_generated)
+target_include_directories(hdfilter_server SYSTEM PRIVATE ${HDFILTER_ASIO_DIR})
+target_link_libraries(hdfilter_server PUBLIC hdfilter_proto PRIVATE absl::str_format OpenSSL::SSL
                                                                     TBB::tbb)
 
-add_executable(hdfilter-server flags.cc log.cc main.cc metrics.cc)
+add_executable(hdfilter-server flags.cc heap.cc log.cc main.cc metrics.cc)
 target_link_libraries(hdfilter-server PRIVATE hdfilter_server gRPC::grpc++_reflection
-                                              prometheus-cpp::pull spdlog::spdlog)
+                                              prometheus-cpp::core spdlog::spdlog)

@@ -7,12 +7,17 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "proto/convert.h"
+#include "proto/status.h"
 
 namespace hdfilter::server {
 namespace {
 
 constexpr size_t kMaxRequestIdBytes = 128;
 constexpr auto kProgressInterval = std::chrono::milliseconds(100);
+// A header's bytes as they are held: a varint of one byte becomes an integer of four.
+constexpr size_t kHeldPerHeaderByte = 4;
+// No slow client is dropped for a job that has waited less than this.
+constexpr auto kPatience = std::chrono::seconds(1);
 
 double Seconds(Clock::duration duration) { return std::chrono::duration<double>(duration).count(); }
 
@@ -36,34 +41,73 @@ absl::Status CheckUnarySize(const char* what, size_t bytes, const Limits& limits
   return CheckSize(what, bytes, limits, "use FilterStream, which takes any size");
 }
 
+absl::Status CheckWork(const char* verb, double work, const Limits& limits) {
+  if (work <= limits.max_work) return absl::OkStatus();
+  return absl::ResourceExhaustedError(absl::StrFormat(
+      "the request %s %.2g operations but the server's limit is %.2g: use a smaller window, "
+      "image, sample_ratio or target_psnr_db, or raise --max-work",
+      verb, work, limits.max_work));
+}
+
 }  // namespace
 
-Call::Call(Rpc rpc, std::string peer, Transport& transport, const Backend& backend)
+class Call::EventLock {
+ public:
+  explicit EventLock(Call& call) : call_(call), lock_(call.mutex_) {}
+  ~EventLock() {
+    const auto spent = call_.admitted_ ? std::move(call_.intake_ticket_) : nullptr;
+    lock_.unlock();
+  }
+
+ private:
+  Call& call_;
+  std::unique_lock<std::mutex> lock_;
+};
+
+Call::Call(Rpc rpc, Caller caller, Transport& transport, const Backend& backend)
     : rpc_(rpc),
       backend_(backend),
       transport_(&transport),
       outcome_{.request_id = NewRequestId(),
-               .peer = std::move(peer),
+               .caller = std::move(caller),
                .rpc = rpc == Rpc::kFilter ? "Filter" : "FilterStream"} {}
 
 Call::~Call() {
   job_.reset();
+  unary_samples_.reset();
+  incoming_.Clear();
+  outgoing_.Clear();
   ticket_.reset();
+  intake_ticket_.reset();
   outcome_.total_seconds = Seconds(Clock::now() - started_);
   if (backend_.observer) backend_.observer(outcome_);
 }
 
 void Call::Start(const absl::Status& access) {
   const std::lock_guard lock(mutex_);
-  if (access.ok()) {
-    reading_since_ = started_;
-    transport_->Read(incoming_);
-  }
+  reading_since_ = started_;
   Advance(access);
 }
 
-void Call::OnReadDone(bool ok) {
+void Call::OnFirstMessage(size_t bytes) {
   const std::lock_guard lock(mutex_);
+  if (failed()) return;
+  absl::Status status = CheckFirstMessage(bytes);
+  if (status.ok() && bytes > WaitingRoomFor(backend_.limits).window_bytes) {
+    status = EnterIntake(bytes);
+  } else if (status.ok()) {
+    transport_->Read(incoming_);
+  }
+  Advance(status);
+}
+
+void Call::OnIntakeGranted() {
+  const std::lock_guard lock(mutex_);
+  if (!failed()) ReadFirstMessage();
+}
+
+void Call::OnReadDone(bool ok) {
+  const EventLock lock(*this);
   if (failed()) return;
   if (!ok) {
     Advance(TakeEndOfStream());
@@ -96,9 +140,10 @@ void Call::OnDone() {
 
 void Call::CheckIdle(Clock::time_point now) {
   const std::lock_guard lock(mutex_);
+  if (transport_ == nullptr) return;
   const double limit = backend_.limits.idle_timeout_seconds;
   const auto overdue = [&](const std::optional<Clock::time_point>& since) {
-    return transport_ != nullptr && since && Seconds(now - *since) > limit;
+    return since && Seconds(now - *since) > limit;
   };
   const auto idle = [&](const char* fault) {
     return absl::DeadlineExceededError(
@@ -110,12 +155,58 @@ void Call::CheckIdle(Clock::time_point now) {
     transport_->Abort();
   } else if (!failed() && overdue(reading_since_)) {
     Advance(idle("neither went on sending nor closed its stream"));
+  } else if (!failed() && HoldsOthersUp(now)) {
+    outcome_.status = proto::OverloadError(absl::StrCat(
+        "the client moved only ", FormatBytes(pace_.bytes_per_second()), " a second for ", limit,
+        " s (--idle-timeout) while others waited for the ", FormatBytes(reserved_bytes_),
+        " that it held: try again later, or send smaller blocks"));
+    outcome_.report ? transport_->Abort() : Advance(absl::OkStatus());
   }
+}
+
+bool Call::HoldsOthersUp(Clock::time_point now) {
+  // Only the client decides how long the upload takes, and the download once the job has run.
+  if (!admitted_ || finished_ || !(reading_since_ || outcome_.report)) {
+    pace_ = {};
+    return false;
+  }
+  const size_t left = outcome_.report ? job_->estimate().output_bytes - sent_bytes_
+                                      : job_->input_bytes() - job_->received_bytes();
+  pace_.Observe(now, left, backend_.limits.idle_timeout_seconds);
+  const double share = static_cast<double>(reserved_bytes_) / backend_.admission.budget_bytes();
+  return pace_.TooSlowFor(share) && backend_.admission.HasWaitedSince(now - kPatience);
+}
+
+absl::Status Call::CheckFirstMessage(size_t bytes) const {
+  if (rpc_ == Rpc::kFilter) return CheckUnarySize("request", bytes, backend_.limits);
+  return CheckSize("header", bytes, backend_.limits, "send the samples after it, in chunks");
+}
+
+absl::Status Call::EnterIntake(size_t bytes) {
+  reading_since_.reset();
+  queued_since_ = Clock::now();
+  // A message that is larger than the whole intake has it to itself.
+  auto ticket = backend_.intake.Enter(std::min(bytes, backend_.intake.budget_bytes()),
+                                      [weak = weak_from_this()] {
+                                        if (const std::shared_ptr<Call> call = weak.lock())
+                                          call->OnIntakeGranted();
+                                      });
+  if (!ticket.ok()) return ticket.status();
+  intake_ticket_ = *std::move(ticket);
+  if (intake_ticket_->granted_at_once()) ReadFirstMessage();
+  return absl::OkStatus();
+}
+
+void Call::ReadFirstMessage() {
+  intake_ticket_->LeaveQueue();
+  reading_since_ = Clock::now();
+  queue_time_ += *reading_since_ - queued_since_;
+  transport_->Read(incoming_);
 }
 
 absl::Status Call::TakeUnaryRequest() {
   const size_t request_bytes = incoming_.Length();
-  absl::Status status = CheckUnarySize("request", request_bytes, backend_.limits);
+  absl::Status status = CheckFirstMessage(request_bytes);
   v1::FilterRequest request;
   if (status.ok()) status = proto::Parse(incoming_, request);
   if (status.ok()) status = Plan(HeaderOf(request));
@@ -128,14 +219,19 @@ absl::Status Call::TakeUnaryRequest() {
   status = CheckUnarySize("output", output_bytes, backend_.limits);
   if (!status.ok()) return status;
   // The request, and the response before and after it is serialised, are further copies.
-  return Enqueue(job_->memory_bytes() + request_bytes + 2 * output_bytes);
+  return Enqueue(job_->memory_bytes() + request_bytes + 2 * output_bytes,
+                 kHeldPerHeaderByte * (request_bytes - job_->input_bytes()));
 }
 
 absl::Status Call::TakeStreamPart() {
-  absl::Status status = job_ ? absl::OkStatus()
-                             : CheckSize("header", incoming_.Length(), backend_.limits,
-                                         "send the samples after it, in chunks");
+  const size_t message_bytes = incoming_.Length();
+  absl::Status status = job_ ? absl::OkStatus() : CheckFirstMessage(message_bytes);
   if (!status.ok()) return status;
+  // The network cuts such a message short, so its true size is not known here.
+  if (job_ && message_bytes > proto::kMaxChunkMessageBytes) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        "chunk has more than 1 MiB: it may have at most ", proto::kMaxChunkBytes, " bytes"));
+  }
   v1::FilterStreamRequest message;
   absl::StatusOr<std::optional<proto::Chunk>> part = proto::ParsePart(incoming_, message);
   if (!part.ok()) return part.status();
@@ -149,7 +245,10 @@ absl::Status Call::TakeStreamPart() {
   }
   if (!job_) {
     status = Plan(message.header());
-    return status.ok() ? Enqueue(job_->memory_bytes()) : status;
+    if (!status.ok()) return status;
+    const size_t in_transit = WaitingRoomFor(backend_.limits).window_bytes + proto::kMaxChunkBytes;
+    return Enqueue(job_->memory_bytes(),
+                   kHeldPerHeaderByte * message_bytes + std::min(in_transit, job_->input_bytes()));
   }
   if (chunk->size() > proto::kMaxChunkBytes) {
     return absl::InvalidArgumentError(absl::StrCat("chunk has ", chunk->size(),
@@ -186,31 +285,33 @@ absl::Status Call::Plan(const v1::FilterHeader& header) {
   outcome_.operation = kOperationNames.at(job_->options().operation.index());
   outcome_.method = Name(job_->options().method);
   outcome_.input = job_->input();
-  if (job_->estimate().work <= backend_.limits.max_work) return absl::OkStatus();
-  return absl::ResourceExhaustedError(absl::StrFormat(
-      "the request takes about %.2g operations but the server's limit is %.2g: use a smaller "
-      "window, image or sample_ratio, or raise --max-work",
-      job_->estimate().work, backend_.limits.max_work));
+  return CheckWork("takes about", job_->estimate().work, backend_.limits);
 }
 
-absl::Status Call::Enqueue(size_t memory_bytes) {
+// `passing_bytes` are reserved too, as far as the budget goes, but no job is refused for them.
+absl::Status Call::Enqueue(size_t needed_bytes, size_t passing_bytes) {
+  reserved_bytes_ = std::max(
+      needed_bytes, std::min(needed_bytes + passing_bytes, backend_.admission.budget_bytes()));
   reading_since_.reset();
   queued_since_ = Clock::now();
-  auto ticket = backend_.admission.Enter(memory_bytes, [weak = weak_from_this()] {
+  const auto on_granted = [weak = weak_from_this()] {
     if (const std::shared_ptr<Call> call = weak.lock()) call->OnGranted();
-  });
+  };
+  auto ticket =
+      backend_.admission.Enter(reserved_bytes_, on_granted, LaneOf(job_->estimate().work));
   if (!ticket.ok()) return ticket.status();
   ticket_ = *std::move(ticket);
   return ticket_->granted_at_once() ? Admit() : absl::OkStatus();
 }
 
 void Call::OnGranted() {
-  const std::lock_guard lock(mutex_);
+  const EventLock lock(*this);
   if (!failed()) Advance(Admit());
 }
 
 absl::Status Call::Admit() {
-  queue_time_ = Clock::now() - queued_since_;
+  admitted_ = true;
+  queue_time_ += Clock::now() - queued_since_;
   absl::Status status = job_->Allocate();
   if (!status.ok()) return status;
   if (rpc_ == Rpc::kFilter) {
@@ -241,10 +342,15 @@ void Call::Run() {
 
   ticket_->BeginCompute();
   absl::StatusOr<Report> report = job_->Run([this](const Progress& at) { return OnProgress(at); });
-  ticket_->EndCompute();
+  ticket_->LeaveQueue();
+  // Only the result is left. A calibration is part of the working memory, so then that stays too.
+  const size_t freed_bytes =
+      job_->input_bytes() + (job_->options().calibrate_only ? 0 : job_->estimate().scratch_bytes);
+  ticket_->Shrink(reserved_bytes_ - freed_bytes);
 
   const absl::Status status = report.status();
   lock.lock();
+  reserved_bytes_ -= freed_bytes;
   if (status.ok()) {
     report->timing.queue_seconds = *outcome_.queue_seconds;
     report->request_id = outcome_.request_id;
@@ -255,9 +361,10 @@ void Call::Run() {
 }
 
 bool Call::OnProgress(const Progress& progress) {
+  backend_.executor.Reprice(*this, progress.work);
   const std::lock_guard lock(mutex_);
   progress_ = progress;
-  Advance(absl::OkStatus());
+  Advance(CheckWork("turned out to take at least", progress.work, backend_.limits));
   return !failed();
 }
 

@@ -1,6 +1,9 @@
 // The life of one Filter or FilterStream call, apart from the network:
 //
 //   header -> wait for memory -> chunks -> wait for a thread -> compute and send -> report
+//
+// A first message that is larger than the call's window waits for room in the intake before it is
+// read, and keeps that room until its job has memory of its own.
 
 #ifndef HDFILTER_SERVER_CALL_H_
 #define HDFILTER_SERVER_CALL_H_
@@ -18,10 +21,9 @@
 #include "server/job.h"
 #include "server/limits.h"
 #include "server/outcome.h"
+#include "server/pace.h"
 
 namespace hdfilter::server {
-
-using Clock = std::chrono::steady_clock;
 
 // What a call asks of the network. No method blocks or calls back before it returns. A call has
 // at most one read and one write pending, and finishes exactly once, with no write pending.
@@ -41,6 +43,7 @@ class Transport {
 // What all calls share. It must outlive them.
 struct Backend {
   Limits limits;
+  Admission& intake;
   Admission& admission;
   Executor& executor;
   Observer observer;
@@ -53,34 +56,47 @@ enum class Rpc { kFilter, kFilterStream };
 class Call : public Task, public std::enable_shared_from_this<Call> {
  public:
   // `transport` must last until OnDone.
-  Call(Rpc rpc, std::string peer, Transport& transport, const Backend& backend);
+  Call(Rpc rpc, Caller caller, Transport& transport, const Backend& backend);
   ~Call() override;
 
-  // Begins to read, or fails at once if `access` is an error.
+  // Begins to wait for the first message, or fails at once if `access` is an error.
   void Start(const absl::Status& access);
 
-  // The transport's events. OnDone is the last, and follows the finish.
+  // The transport's events. OnFirstMessage comes once, with the size of a message that has not been
+  // read. It may say 0 if reading takes no further memory. It alone may come after OnDone, which
+  // follows the finish.
+  void OnFirstMessage(size_t bytes);
   void OnReadDone(bool ok);
   void OnWriteDone(bool ok);
   void OnCancel();
   void OnDone();
 
-  // Drops a client that has kept the call waiting for longer than the idle limit.
+  // Drops a client that has kept the call waiting for longer than the idle limit, or that is so
+  // slow that it keeps memory from others.
   void CheckIdle(Clock::time_point now);
 
  private:
+  // Holds the mutex for one event. Then it leaves the intake if the job has its memory, since that
+  // may move other calls on.
+  class EventLock;
+
+  void OnIntakeGranted();
   void OnGranted();
   void Run() override;
   bool OnProgress(const Progress& progress);
 
   // The rest need the mutex.
+  absl::Status CheckFirstMessage(size_t bytes) const;
+  absl::Status EnterIntake(size_t bytes);
+  void ReadFirstMessage();
   absl::Status TakeUnaryRequest();
   absl::Status TakeStreamPart();
   absl::Status TakeEndOfStream();
   absl::Status Plan(const v1::FilterHeader& header);
-  absl::Status Enqueue(size_t memory_bytes);
+  absl::Status Enqueue(size_t needed_bytes, size_t passing_bytes);
   absl::Status Admit();
   void Submit();
+  bool HoldsOthersUp(Clock::time_point now);
   // Records `status` if it is the first error, then writes or finishes if there is reason to.
   void Advance(const absl::Status& status);
   void SendProgress();
@@ -95,7 +111,10 @@ class Call : public Task, public std::enable_shared_from_this<Call> {
   std::mutex mutex_;
   Transport* transport_;  // Null after OnDone.
   Outcome outcome_;
+  std::unique_ptr<Admission::Ticket> intake_ticket_;
   std::unique_ptr<Admission::Ticket> ticket_;
+  size_t reserved_bytes_ = 0;
+  bool admitted_ = false;
   std::optional<Job> job_;
   std::optional<proto::Chunk> unary_samples_;
   Clock::time_point queued_since_;
@@ -106,6 +125,7 @@ class Call : public Task, public std::enable_shared_from_this<Call> {
   // Since when the client has owed us bytes, or has left ours unread.
   std::optional<Clock::time_point> reading_since_;
   std::optional<Clock::time_point> writing_since_;
+  Pace pace_;
   bool finished_ = false;
 
   Progress progress_;

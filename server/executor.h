@@ -7,6 +7,11 @@
 
 namespace hdfilter::server {
 
+inline constexpr int kLanes = 5;
+
+// The lane for a task of this much work, from 0 for the least.
+int LaneOf(double work);
+
 class Task {
  public:
   virtual ~Task() = default;
@@ -18,6 +23,9 @@ class Executor {
   virtual ~Executor() = default;
   // Runs `task` later, unless it is gone by then. `work` is its estimated cost.
   virtual void Submit(double work, std::weak_ptr<Task> task) = 0;
+  // For a running task, which is now known to cost at least `work`. If that, or the time that it
+  // has taken, belongs to a later lane, it goes on in that lane and no longer holds up its own.
+  virtual void Reprice(const Task& task, double work) = 0;
 };
 
 // Sorts tasks by their work into lanes, each first come first served, so that a task waits only

@@ -71,7 +71,9 @@ void AddLimitFlags(Parser& parser, Limits& limits) {
            "For all jobs together, such as 8GiB (3/4 of the cgroup's memory)")
       ->transform(size)
       ->check(CLI::Range(size_t{1}, size_t{1} << 60));
-  parser.AddWithDefault("max-queued-jobs", "N", limits.max_queued_jobs, "Jobs that may wait")
+  parser
+      .AddWithDefault("max-queued-jobs", "N", limits.max_queued_jobs,
+                      "Jobs that may wait in each lane")
       ->check(AtLeast(1));
   parser.Add("max-work", "N", limits.max_work, "Operations for one job, or inf (2e13 a thread)")
       ->check(AtLeast(1));

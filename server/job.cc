@@ -82,7 +82,7 @@ absl::StatusOr<proto::Chunk> Job::TakeSamples(v1::FilterRequest& request) const 
     take("extra_guide", inputs_.extra_guide->info, *request.mutable_extra_guide());
   }
   if (!status.ok()) return status;
-  return proto::Chunk(std::move(pieces));
+  return proto::Chunk(grpc::ByteBuffer(pieces.data(), pieces.size()));
 }
 
 absl::Status Job::Allocate() {
@@ -118,6 +118,7 @@ absl::Status Job::CheckComplete() const {
 }
 
 absl::StatusOr<Report> Job::Run(const ProgressHook& hook) {
+  const std::vector<Tensor> inputs = std::move(tensors_);
   try {
     return FilterInto(inputs_, options_, output_->bytes(), hook);
   } catch (const std::bad_alloc&) {

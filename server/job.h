@@ -32,6 +32,7 @@ class Job {
   // Fails unless all bytes have been appended.
   absl::Status CheckComplete() const;
 
+  // Frees the inputs when it ends.
   absl::StatusOr<Report> Run(const ProgressHook& hook);
 
   // Finished bytes of the output, not copied. The slice may outlive the job.
@@ -40,6 +41,7 @@ class Job {
   const Options& options() const { return options_; }
   const TensorInfo& input() const { return inputs_.input.info; }
   const Estimate& estimate() const { return estimate_; }
+  size_t input_bytes() const { return input_bytes_; }
   size_t received_bytes() const { return received_bytes_; }
   // The inputs, the output and the working memory.
   size_t memory_bytes() const {

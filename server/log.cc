@@ -12,6 +12,7 @@
 #include "absl/strings/str_join.h"
 #include "google/protobuf/struct.pb.h"
 #include "google/protobuf/util/json_util.h"
+#include "proto/status.h"
 #include "spdlog/async.h"
 #include "spdlog/sinks/stdout_sinks.h"
 #include "spdlog/spdlog.h"
@@ -21,6 +22,9 @@ namespace {
 
 constexpr char kLogger[] = "hdfilter";
 constexpr size_t kBufferedLines = 2048;
+// Escaping can make six bytes of one. Even so a line stays under 16 KiB, above which container
+// runtimes split it.
+constexpr size_t kMaxTextBytes = 1000;
 
 std::string Quote(const std::string& text) {
   // The general way takes some 10 microseconds a field.
@@ -62,7 +66,7 @@ LogScope::~LogScope() {
 LogLine::LogLine(const std::string& event) : fields_(absl::StrCat(R"("event":")", event, "\"")) {}
 
 LogLine& LogLine::Add(const char* key, const std::string& text) {
-  absl::StrAppend(&fields_, ",\"", key, "\":", Quote(text));
+  absl::StrAppend(&fields_, ",\"", key, "\":", Quote(proto::Shorten(text, kMaxTextBytes)));
   return *this;
 }
 
@@ -82,11 +86,14 @@ void LogRequest(const Outcome& outcome) {
   const auto rounded = [](double value) { return std::round(value * 1e6) / 1e6; };
   LogLine line("request");
   line.Add("request_id", outcome.request_id)
-      .Add("peer", outcome.peer)
+      .Add("peer", outcome.caller.peer)
       .Add("rpc", outcome.rpc)
       .Add("operation", outcome.operation)
       .Add("method", outcome.method)
       .Add("status", absl::StatusCodeToString(outcome.status.code()));
+  const Caller& caller = outcome.caller;
+  if (!caller.traceparent.empty()) line.Add("traceparent", caller.traceparent);
+  if (!caller.x_request_id.empty()) line.Add("x_request_id", caller.x_request_id);
   if (!outcome.status.ok()) line.Add("message", std::string(outcome.status.message()));
   if (outcome.input) {
     line.Add("shape", absl::StrJoin(outcome.input->shape, "x"))

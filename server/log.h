@@ -22,7 +22,7 @@ class LogScope {
   ~LogScope();
 };
 
-// LogLine("listening").Add("address", address).Write(). Text is escaped.
+// LogLine("listening").Add("address", address).Write(). Text is escaped, and cut if long.
 class LogLine {
  public:
   explicit LogLine(const std::string& event);

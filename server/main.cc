@@ -4,18 +4,20 @@
 #include <grpcpp/client_context.h>
 #include <grpcpp/create_channel.h>
 #include <grpcpp/ext/proto_server_reflection_plugin.h>
-#include <malloc.h>
 
+#include <algorithm>
 #include <atomic>
 #include <chrono>
 #include <csignal>
 #include <functional>
 #include <iostream>
+#include <utility>
 
 #include "absl/strings/str_replace.h"
 #include "hdfilter/filter.h"
 #include "proto/unary.h"
 #include "server/flags.h"
+#include "server/heap.h"
 #include "server/log.h"
 #include "server/metrics.h"
 #include "server/server.h"
@@ -42,78 +44,104 @@ absl::Status Probe(const ServerOptions& options) {
       grpc::CreateCustomChannel(address, grpc::InsecureChannelCredentials(), arguments));
 }
 
-// Blocks SIGTERM and SIGINT in this thread and those that it starts, to be taken by Wait.
-class StopSignals {
+// Blocks SIGTERM, SIGINT and SIGHUP in this thread and those that it starts, to be taken by Wait.
+class Signals {
  public:
-  StopSignals() {
+  Signals() {
     sigemptyset(&signals_);
-    sigaddset(&signals_, SIGTERM);
-    sigaddset(&signals_, SIGINT);
+    for (const int signal : {SIGTERM, SIGINT, SIGHUP}) sigaddset(&signals_, signal);
     pthread_sigmask(SIG_BLOCK, &signals_, nullptr);
     std::signal(SIGPIPE, SIG_IGN);
   }
 
-  // Returns true on a signal, and false after `seconds` or once `done` holds.
-  bool Wait(double seconds, const std::function<bool()>& done = {}) const {
+  // Returns true on a signal to stop, and false after `seconds` or once `done` holds.
+  bool Wait(double seconds, const std::function<bool()>& done = {}) {
     const auto start = std::chrono::steady_clock::now();
     const timespec step = {.tv_sec = 0, .tv_nsec = 50'000'000};
     while (std::chrono::steady_clock::now() - start < std::chrono::duration<double>(seconds)) {
       if (done && done()) break;
-      if (sigtimedwait(&signals_, nullptr, &step) > 0) return true;
+      const int signal = sigtimedwait(&signals_, nullptr, &step);
+      if (signal == SIGHUP) {
+        hung_up_ = true;
+      } else if (signal > 0) {
+        return true;
+      }
     }
     return false;
   }
 
+  bool hung_up() const { return hung_up_; }
+  bool TakeHangup() { return std::exchange(hung_up_, false); }
+
  private:
   sigset_t signals_{};
+  bool hung_up_ = false;
 };
 
-// Fresh pages cost a photograph more than its trip over loopback, so freed memory is kept for the
-// next request. It is kept in one heap, all of which malloc_trim can return when requests pause.
-void KeepFreedMemory() {
-  mallopt(M_ARENA_MAX, 1);
-  mallopt(M_MMAP_THRESHOLD, 8 << 20);
-  mallopt(M_TRIM_THRESHOLD, 64 << 20);
+// Logs a change. A fault is logged when it is new, or if the operator has `asked` by SIGHUP.
+void ReloadCredentials(Server& server, bool asked, absl::Status& last_status) {
+  const absl::StatusOr<bool> changed = server.ReloadCredentials();
+  if (changed.ok() && (*changed || asked)) LogLine("reloaded").Write();
+  if (!changed.ok() && (changed.status() != last_status || asked)) {
+    LogLine("reload_failed")
+        .Add("message", std::string(changed.status().message()))
+        .Write(Level::kWarning);
+  }
+  last_status = changed.status();
 }
 
-void ServeUntilSignal(const Server& server, const StopSignals& signals,
-                      const std::atomic<int64_t>& requests) {
+void ServeUntilSignal(Server& server, Signals& signals, const std::atomic<int64_t>& requests) {
   const std::shared_ptr<grpc::Channel> self = server.InProcessChannel();
-  for (int64_t seen = 0; !signals.Wait(0.5); seen = requests) {
+  absl::Status credentials;
+  for (int64_t seen = 0; !signals.Wait(0.5, [&] { return signals.hung_up(); }); seen = requests) {
+    ReloadCredentials(server, signals.TakeHangup(), credentials);
     // gRPC's callback threads sleep for 100 ms after each second without a call.
     CheckHealth(self).IgnoreError();
-    if (requests == seen && server.idle()) malloc_trim(0);
+    if (requests == seen && server.idle()) ReturnFreedMemory();
   }
 }
 
 // A second signal cuts it short.
-void Drain(Server& server, const StopSignals& signals, const Flags& flags) {
+void Drain(Server& server, Signals& signals, const Flags& flags) {
+  // Time for the calls that were on their way when their clients were sent elsewhere.
+  constexpr double kCrossingSeconds = 1;
   server.SetNotReady();
   LogLine("draining").Write();
-  const bool hurried = signals.Wait(flags.drain_delay_seconds);
+  bool hurried = signals.Wait(flags.drain_delay_seconds);
+  server.SendClientsAway();
+  LogLine("closed").Write();
+  const double crossing = std::min(kCrossingSeconds, flags.drain_timeout_seconds);
+  hurried = hurried || signals.Wait(crossing, [&] { return !server.has_clients(); });
   server.RefuseNewCalls();
-  if (!hurried) signals.Wait(flags.drain_timeout_seconds, [&] { return server.idle(); });
+  if (!hurried) signals.Wait(flags.drain_timeout_seconds - crossing, [&] { return server.idle(); });
   if (!server.idle()) LogLine("abandoning_requests").Write(Level::kWarning);
+}
+
+void LogWarning(const std::string& message) {
+  LogLine("network").Add("message", message).Write(Level::kWarning);
 }
 
 absl::Status Serve(const Flags& flags) {
   KeepFreedMemory();
-  const StopSignals signals;
+  RaiseOpenFileLimit();
+  Signals signals;
   const LogScope log(flags.log_level);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   const Limits& limits = flags.server.limits;
   Metrics metrics(limits);
   std::atomic<int64_t> requests = 0;
-  const auto server = Server::Start(flags.server, [&](const Outcome& outcome) {
+  const auto observer = [&](const Outcome& outcome) {
     ++requests;
     metrics.Record(outcome);
     LogRequest(outcome);
-  });
+  };
+  const auto server = Server::Start(flags.server, observer, LogWarning);
   if (!server.ok()) return server.status();
   const absl::StatusOr<std::string> metrics_address =
       flags.metrics_listen.empty()
           ? std::string()
-          : metrics.Serve(flags.metrics_listen, [&] { return (*server)->load(); });
+          : metrics.Serve(
+                flags.metrics_listen, [&] { return (*server)->load(); }, LogWarning);
   if (!metrics_address.ok()) return metrics_address.status();
 
   LogLine("listening")

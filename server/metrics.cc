@@ -1,20 +1,19 @@
 #include "server/metrics.h"
 
-#include <unistd.h>
-
 #include <cmath>
 #include <ctime>
-#include <exception>
-#include <fstream>
 #include <utility>
 #include <vector>
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 #include "hdfilter/filter.h"
 #include "prometheus/counter.h"
-#include "prometheus/exposer.h"
 #include "prometheus/histogram.h"
 #include "prometheus/registry.h"
+#include "prometheus/summary.h"
+#include "prometheus/text_serializer.h"
+#include "server/heap.h"
 
 namespace hdfilter::server {
 namespace {
@@ -34,16 +33,9 @@ prometheus::MetricFamily Reading(const char* name, const char* help, double valu
   return {name, help, type, {metric}};
 }
 
-double ResidentBytes() {
-  double mapped_pages = 0;
-  double resident_pages = 0;
-  std::ifstream("/proc/self/statm") >> mapped_pages >> resident_pages;
-  return resident_pages * sysconf(_SC_PAGE_SIZE);
-}
-
 }  // namespace
 
-class Metrics::Collector : public prometheus::Collectable {
+class Metrics::Collector {
  public:
   explicit Collector(const Limits& limits) : limits_(limits) {
     // An alert sees a counter's first increase only if the counter was there before.
@@ -55,8 +47,6 @@ class Metrics::Collector : public prometheus::Collectable {
       }
     }
   }
-
-  void set_load(std::function<Load()> load) { load_ = std::move(load); }
 
   void Record(const Outcome& outcome) {
     prometheus::Labels labels = {{"operation", outcome.operation}, {"method", outcome.method}};
@@ -75,8 +65,20 @@ class Metrics::Collector : public prometheus::Collectable {
     requests_.Add(labels).Increment();
   }
 
-  std::vector<prometheus::MetricFamily> Collect() const override {
-    const Load load = load_();
+  std::string Scrape(const Load& load) {
+    const Clock::time_point start = Clock::now();
+    std::string text = prometheus::TextSerializer().Serialize(Collect(load));
+    scrapes_.Increment();
+    scraped_bytes_.Increment(text.size());
+    scrape_time_.Observe(std::chrono::duration<double, std::micro>(Clock::now() - start).count());
+    return text;
+  }
+
+ private:
+  using Counters = prometheus::Family<prometheus::Counter>;
+  using Histograms = prometheus::Family<prometheus::Histogram>;
+
+  std::vector<prometheus::MetricFamily> Collect(const Load& load) const {
     prometheus::MetricFamily build = Reading("hdfilter_build_info", "Always 1.", 1);
     build.metric[0].label = {{"version", std::string(Version())},
                              {"instruction_set", std::string(InstructionSet())}};
@@ -84,7 +86,8 @@ class Metrics::Collector : public prometheus::Collectable {
     families.insert(
         families.end(),
         {build, Reading("hdfilter_queued_jobs", "Jobs accepted and not begun.", load.queued_jobs),
-         Reading("hdfilter_max_queued_jobs", "The queue's limit.", limits_.max_queued_jobs),
+         Reading("hdfilter_max_queued_jobs", "The limit of each lane's queue.",
+                 limits_.max_queued_jobs),
          Reading("hdfilter_running_jobs", "Jobs that are computing.", load.running_jobs),
          Reading("hdfilter_reserved_bytes", "Memory that admitted jobs hold.", load.reserved_bytes),
          Reading("hdfilter_memory_budget_bytes", "Memory that admitted jobs may hold.",
@@ -96,10 +99,6 @@ class Metrics::Collector : public prometheus::Collectable {
     return families;
   }
 
- private:
-  using Counters = prometheus::Family<prometheus::Counter>;
-  using Histograms = prometheus::Family<prometheus::Histogram>;
-
   Counters& AddCounters(const char* name, const char* help) {
     return prometheus::BuildCounter().Name(name).Help(help).Register(registry_);
   }
@@ -108,7 +107,6 @@ class Metrics::Collector : public prometheus::Collectable {
   }
 
   const Limits limits_;
-  std::function<Load()> load_;
   prometheus::Registry registry_;
   Counters& requests_ = AddCounters("hdfilter_requests_total", "Filter requests that have ended.");
   Counters& pixels_ = AddCounters("hdfilter_pixels_total", "Input pixels of successful requests.");
@@ -120,31 +118,42 @@ class Metrics::Collector : public prometheus::Collectable {
                                      "Time of successful requests, transfers included.");
   Histograms& psnr_ = AddHistograms("hdfilter_psnr_decibels",
                                     "Measured PSNR of inexact results against the exact filter.");
+  prometheus::Counter& scrapes_ = AddCounters("exposer_scrapes_total", "Scrapes served.").Add({});
+  prometheus::Counter& scraped_bytes_ =
+      AddCounters("exposer_transferred_bytes_total", "Bytes of the scrapes served.").Add({});
+  prometheus::Summary& scrape_time_ =
+      prometheus::BuildSummary()
+          .Name("exposer_request_latencies")
+          .Help("Time of a scrape, in microseconds.")
+          .Register(registry_)
+          .Add({}, prometheus::Summary::Quantiles{{0.5, 0.05}, {0.9, 0.01}, {0.99, 0.001}});
 };
 
-Metrics::Metrics(const Limits& limits) : collector_(std::make_shared<Collector>(limits)) {}
+Metrics::Metrics(const Limits& limits) : collector_(std::make_unique<Collector>(limits)) {}
 
 Metrics::~Metrics() = default;
 
 void Metrics::Record(const Outcome& outcome) { collector_->Record(outcome); }
 
-absl::StatusOr<std::string> Metrics::Serve(const std::string& address, std::function<Load()> load) {
-  collector_->set_load(std::move(load));
-  try {
-    exposer_ = std::make_unique<prometheus::Exposer>(address);
-  } catch (const std::exception&) {
-    return absl::FailedPreconditionError(absl::StrCat(
-        "cannot serve metrics on ", address, ": give --metrics-listen a free HOST:PORT, or off"));
+absl::StatusOr<std::string> Metrics::Serve(const std::string& address, std::function<Load()> load,
+                                           const Warn& warn) {
+  // A port alone stands for all interfaces.
+  absl::StatusOr<BoundAddress> bound =
+      Bind(absl::StrContains(address, ':') ? address : "0.0.0.0:" + address);
+  if (!bound.ok()) {
+    return absl::FailedPreconditionError(
+        absl::StrCat("cannot serve metrics on ", address, " (", bound.status().message(),
+                     "): give --metrics-listen a free HOST:PORT, or off"));
   }
-  exposer_->RegisterCollectable(collector_);
-  return absl::StrCat(address.substr(0, address.rfind(':') + 1), exposer_->GetListeningPorts()[0]);
-}
-
-void Metrics::StopServing() {
-  if (exposer_ == nullptr) return;
-  exposer_->RemoveCollectable(collector_);
-  // Stopping the web server takes two seconds, so that is left to the end of the process.
-  [[maybe_unused]] static const prometheus::Exposer* volatile abandoned = exposer_.release();
+  page_ = {"/metrics", "text/plain; version=0.0.4; charset=utf-8",
+           [this, load = std::move(load)] { return collector_->Scrape(load()); }};
+  const auto serve = [this](asio::io_context& context, Descriptor socket) {
+    return StartPageRequest(context, std::move(socket), page_);
+  };
+  const auto files = static_cast<size_t>(kMetricsShareOfFiles * OpenFileLimit());
+  listener_ = std::make_unique<Listener>(
+      *std::move(bound), Listener::Options{.max_connections = files, .serve = serve, .warn = warn});
+  return listener_->address();
 }
 
 }  // namespace hdfilter::server

@@ -10,11 +10,9 @@
 #include "absl/status/statusor.h"
 #include "server/admission.h"
 #include "server/limits.h"
+#include "server/network/listener.h"
+#include "server/network/page.h"
 #include "server/outcome.h"
-
-namespace prometheus {
-class Exposer;
-}  // namespace prometheus
 
 namespace hdfilter::server {
 
@@ -28,14 +26,15 @@ class Metrics {
 
   // Serves /metrics on "host:port" until StopServing, and returns the address with the port that
   // was bound. `load` is read at each scrape.
-  absl::StatusOr<std::string> Serve(const std::string& address, std::function<Load()> load);
-  // For a process that is about to exit: the port stays open.
-  void StopServing();
+  absl::StatusOr<std::string> Serve(const std::string& address, std::function<Load()> load,
+                                    const Warn& warn);
+  void StopServing() { listener_.reset(); }
 
  private:
   class Collector;
-  std::shared_ptr<Collector> collector_;
-  std::unique_ptr<prometheus::Exposer> exposer_;
+  std::unique_ptr<Collector> collector_;
+  Page page_;
+  std::unique_ptr<Listener> listener_;
 };
 
 }  // namespace hdfilter::server

@@ -17,10 +17,17 @@ namespace hdfilter::server {
 // In the order of Options::operation.
 inline constexpr std::array kOperationNames = {"bilateral", "nlm", "denoise"};
 
+struct Caller {
+  std::string peer{};
+  // The metadata "traceparent" and "x-request-id", if the client sent them.
+  std::string traceparent{};
+  std::string x_request_id{};
+};
+
 struct Outcome {
   // May be the client's own text.
   std::string request_id{};
-  std::string peer{};
+  Caller caller{};
   std::string rpc{};
   // As requested. "unknown" if there was no valid header.
   std::string operation = "unknown";

@@ -35,7 +35,8 @@ void ApplyLimits(const fs::path& group, Resources& resources) {
   LimitCpus(ReadNumber(group / "cpu.max"), ReadNumber(group / "cpu.max", 1), resources);
   LimitCpus(ReadNumber(group / "cpu.cfs_quota_us"), ReadNumber(group / "cpu.cfs_period_us"),
             resources);
-  for (const char* name : {"memory.max", "memory.limit_in_bytes"}) {
+  // Above memory.high the kernel throttles the process, which without swap all but stops it.
+  for (const char* name : {"memory.max", "memory.high", "memory.limit_in_bytes"}) {
     const double limit = ReadNumber(group / name);
     if (limit > 0) resources.memory_bytes = std::min<double>(resources.memory_bytes, limit);
   }

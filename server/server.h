@@ -9,15 +9,18 @@
 #include "absl/status/statusor.h"
 #include "server/admission.h"
 #include "server/limits.h"
+#include "server/network/listener.h"
 #include "server/outcome.h"
 
 namespace grpc {
 class Channel;
-class Server;
 }  // namespace grpc
 
 namespace hdfilter::server {
 
+class Credentials;
+class FirstMessages;
+class Port;
 class Service;
 
 struct ServerOptions {
@@ -35,23 +38,29 @@ struct ServerOptions {
   double max_connection_age_seconds = 300;
 };
 
-// Thread-safe. Destroying it cancels the calls that are under way.
+// Thread-safe, but for the steps of a drain. Destroying it cancels the calls that are under way.
 class Server {
  public:
   static absl::StatusOr<std::unique_ptr<Server>> Start(const ServerOptions& options,
-                                                       Observer observer = {});
+                                                       Observer observer = {},
+                                                       const Warn& warn = {});
   ~Server();
 
   // With the ports that were bound.
-  const std::string& address() const { return address_; }
-  const std::string& health_address() const { return health_address_; }
+  std::string address() const;
+  std::string health_address() const;
 
   // A channel that does not leave the process.
   std::shared_ptr<grpc::Channel> InProcessChannel() const;
 
-  // The steps of a drain: fail health checks but go on serving, then refuse new calls, then wait
-  // until idle.
+  // As Credentials::Reload.
+  absl::StatusOr<bool> ReloadCredentials();
+
+  // The steps of a drain. Fail health checks but go on serving. Free the address and send clients
+  // elsewhere, but serve the calls that they have begun. Refuse new calls. Wait until idle.
   void SetNotReady();
+  void SendClientsAway();
+  bool has_clients() const;
   void RefuseNewCalls();
   bool idle() const;
 
@@ -60,11 +69,11 @@ class Server {
  private:
   Server();
 
+  std::unique_ptr<Credentials> credentials_;
+  std::unique_ptr<FirstMessages> first_messages_;
   std::unique_ptr<Service> service_;
-  std::unique_ptr<grpc::Server> server_;
-  std::unique_ptr<grpc::Server> health_server_;
-  std::string address_;
-  std::string health_address_;
+  std::unique_ptr<Port> health_port_;
+  std::unique_ptr<Port> port_;
 };
 
 }  // namespace hdfilter::server

@@ -1,27 +1,51 @@
 #include "server/service.h"
 
-#include <grpcpp/impl/codegen/proto_utils.h>
-#include <grpcpp/impl/codegen/server_callback_handlers.h>
-#include <openssl/crypto.h>
+#include <grpcpp/generic/async_generic_service.h>
+#include <grpcpp/server_builder.h>
 
 #include <condition_variable>
 #include <utility>
 
+#include "absl/strings/numbers.h"
+#include "hdfilter/v1/filter.grpc.pb.h"
 #include "proto/secrets.h"
 #include "proto/status.h"
 
 namespace hdfilter::server {
 namespace {
 
-using grpc::internal::RpcMethod;
-using grpc::internal::RpcServiceMethod;
+// As much of a caller's own identifier as is logged.
+constexpr size_t kMaxIdBytes = 128;
+
+// The last value that has this key.
+std::optional<std::string_view> Metadata(const grpc::CallbackServerContext& context,
+                                         const char* key) {
+  const auto [begin, end] = context.client_metadata().equal_range(key);
+  if (begin == end) return std::nullopt;
+  const grpc::string_ref value = std::prev(end)->second;
+  return std::string_view(value.data(), value.size());
+}
+
+Caller CallerOf(const grpc::CallbackServerContext& context) {
+  const auto text = [&](const char* key) {
+    return proto::Shorten(Metadata(context, key).value_or(""), kMaxIdBytes);
+  };
+  const std::string peer = text(kPeerKey);
+  return {peer.empty() ? context.peer() : peer, text("traceparent"), text("x-request-id")};
+}
+
+// 0 for a call from inside the process.
+uint64_t StreamOf(const grpc::CallbackServerContext& context) {
+  uint64_t stream = 0;
+  const std::string text(Metadata(context, kStreamKey).value_or(""));
+  return absl::SimpleAtoi(text, &stream) ? stream : 0;
+}
 
 // Joins a Call to gRPC, and deletes itself when gRPC is done with it.
-class Reactor : public grpc::ServerBidiReactor<grpc::ByteBuffer, grpc::ByteBuffer>,
-                public Transport {
+class Reactor : public grpc::ServerGenericBidiReactor, public Transport {
  public:
   Reactor(Rpc rpc, grpc::CallbackServerContext& context, const Backend& backend)
-      : context_(context), call_(std::make_shared<Call>(rpc, context.peer(), *this, backend)) {}
+      : context_(context), call_(std::make_shared<Call>(rpc, CallerOf(context), *this, backend)) {}
 
   const std::shared_ptr<Call>& call() const { return call_; }
 
@@ -74,21 +98,83 @@ void Describe(const Limits& limits, v1::GetServerInfoResponse& info) {
 
 }  // namespace
 
-Service::Service(const Limits& limits, std::string authorization, Observer observer)
-    : authorization_(std::move(authorization)),
-      admission_(limits.memory_budget_bytes, limits.max_queued_jobs),
+// On the wire a unary call is a stream of one message each way. Served as one, Filter too has its
+// token and its size checked before its payload is read, and falls under the idle limit.
+class Service::FilterMethods : public grpc::CallbackGenericService {
+ public:
+  explicit FilterMethods(Service& service) : service_(service) {}
+
+  grpc::ServerGenericBidiReactor* CreateReactor(
+      grpc::GenericCallbackServerContext* context) override {
+    const bool unary = context->method() == proto::kFilterMethod;
+    if (!unary && context->method() != proto::kFilterStreamMethod) {
+      return CallbackGenericService::CreateReactor(context);
+    }
+    auto* reactor =
+        new Reactor(unary ? Rpc::kFilter : Rpc::kFilterStream, *context, service_.backend_);
+    absl::Status access =
+        service_.credentials_.Authenticate(Metadata(*context, proto::kAuthorizationKey));
+    access.Update(service_.Register(reactor->call()));
+    reactor->call()->Start(access);
+    service_.first_messages_.Await(StreamOf(*context),
+                                   [weak = std::weak_ptr(reactor->call())](size_t bytes) {
+                                     if (const std::shared_ptr<Call> call = weak.lock())
+                                       call->OnFirstMessage(bytes);
+                                   });
+    return reactor;
+  }
+
+ private:
+  Service& service_;
+};
+
+// The generated service, which leaves the other two methods to FilterMethods.
+class Service::InfoMethod
+    : public v1::FilterService::WithCallbackMethod_GetServerInfo<
+          v1::FilterService::WithGenericMethod_Filter<
+              v1::FilterService::WithGenericMethod_FilterStream<v1::FilterService::Service>>> {
+ public:
+  explicit InfoMethod(const server::Service& service) : service_(service) {}
+
+ private:
+  using WithCallbackMethod_GetServerInfo::GetServerInfo;
+
+  grpc::ServerUnaryReactor* GetServerInfo(grpc::CallbackServerContext* context,
+                                          const v1::GetServerInfoRequest* /*request*/,
+                                          v1::GetServerInfoResponse* response) override {
+    Describe(service_.backend_.limits, *response);
+    grpc::ServerUnaryReactor* reactor = context->DefaultReactor();
+    reactor->Finish(proto::ToGrpc(
+        service_.credentials_.Authenticate(Metadata(*context, proto::kAuthorizationKey)),
+        *context));
+    return reactor;
+  }
+
+  const server::Service& service_;
+};
+
+Service::Service(const Limits& limits, const Credentials& credentials,
+                 FirstMessages& first_messages, Observer observer)
+    : credentials_(credentials),
+      first_messages_(first_messages),
+      intake_(WaitingRoomFor(limits).intake_bytes, limits.max_queued_jobs),
+      admission_(limits.memory_budget_bytes, limits.max_queued_jobs,
+                 WaitingRoomFor(limits).total_bytes),
       executor_(MakeLaneExecutor(limits.threads)),
-      backend_{limits, admission_, *executor_, std::move(observer)},
-      watchdog_([this](const std::stop_token& stop) { Watch(stop); }) {
-  AddFilterMethod(proto::kFilterMethod, Rpc::kFilter);
-  AddFilterMethod(proto::kFilterStreamMethod, Rpc::kFilterStream);
-  AddServerInfoMethod();
-}
+      backend_{limits, intake_, admission_, *executor_, std::move(observer)},
+      filter_methods_(std::make_unique<FilterMethods>(*this)),
+      info_method_(std::make_unique<InfoMethod>(*this)),
+      watchdog_([this](const std::stop_token& stop) { Watch(stop); }) {}
 
 Service::~Service() {
   // Either may hold the last reference to a call, which needs the backend to the end.
   watchdog_ = {};
   executor_.reset();
+}
+
+void Service::RegisterWith(grpc::ServerBuilder& builder) {
+  builder.RegisterCallbackGenericService(filter_methods_.get());
+  builder.RegisterService(info_method_.get());
 }
 
 void Service::Close() {
@@ -98,50 +184,12 @@ void Service::Close() {
 
 bool Service::idle() { return LiveCalls().empty(); }
 
-// On the wire a unary call is a stream of one message each way. Served as one, Filter too has its
-// token checked before its payload is read, and falls under the idle limit.
-void Service::AddFilterMethod(const char* name, Rpc rpc) {
-  auto* method = new RpcServiceMethod(name, RpcMethod::BIDI_STREAMING, nullptr);
-  method->SetServerApiType(RpcServiceMethod::ApiType::RAW_CALL_BACK);
-  method->SetHandler(new grpc::internal::CallbackBidiHandler<grpc::ByteBuffer, grpc::ByteBuffer>(
-      [this, rpc](grpc::CallbackServerContext* context) {
-        auto* reactor = new Reactor(rpc, *context, backend_);
-        absl::Status access = Authenticate(*context);
-        access.Update(Register(reactor->call()));
-        reactor->call()->Start(access);
-        return reactor;
-      }));
-  AddMethod(method);
-}
-
-void Service::AddServerInfoMethod() {
-  using Request = v1::GetServerInfoRequest;
-  using Response = v1::GetServerInfoResponse;
-  auto* method = new RpcServiceMethod(proto::kGetServerInfoMethod, RpcMethod::NORMAL_RPC, nullptr);
-  method->SetServerApiType(RpcServiceMethod::ApiType::CALL_BACK);
-  method->SetHandler(new grpc::internal::CallbackUnaryHandler<Request, Response>(
-      [this](grpc::CallbackServerContext* context, const Request*, Response* response) {
-        Describe(backend_.limits, *response);
-        grpc::ServerUnaryReactor* reactor = context->DefaultReactor();
-        reactor->Finish(proto::ToGrpc(Authenticate(*context), *context));
-        return reactor;
-      }));
-  AddMethod(method);
-}
-
-absl::Status Service::Authenticate(const grpc::CallbackServerContext& context) const {
-  if (authorization_.empty()) return absl::OkStatus();
-  const auto entry = context.client_metadata().find(proto::kAuthorizationKey);
-  if (entry == context.client_metadata().end()) {
-    return absl::UnauthenticatedError(
-        "this server needs a token: give --token-file, or send \"authorization: Bearer TOKEN\"");
-  }
-  const grpc::string_ref given = entry->second;
-  if (given.size() != authorization_.size() ||
-      CRYPTO_memcmp(given.data(), authorization_.data(), given.size()) != 0) {
-    return absl::UnauthenticatedError("the token is not this server's");
-  }
-  return absl::OkStatus();
+Load Service::load() const {
+  Load load = admission_.load();
+  const Load intake = intake_.load();
+  load.queued_jobs += intake.queued_jobs;
+  load.reserved_bytes += intake.reserved_bytes;
+  return load;
 }
 
 absl::Status Service::Register(const std::shared_ptr<Call>& call) {

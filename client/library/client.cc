@@ -64,7 +64,13 @@ struct Client::Connection {
 
   void Prepare(grpc::ClientContext& context, Clock::time_point deadline) const {
     context.set_deadline(deadline);
-    if (!authorization.empty()) context.AddMetadata(proto::kAuthorizationKey, authorization);
+    if (authorization.empty()) return;
+    // The file may have a newer token. While it is being replaced, the first one has to do.
+    const std::string current =
+        proto::CanReread(options.token_file)
+            ? proto::ReadAuthorization(options.token_file).value_or(authorization)
+            : authorization;
+    context.AddMetadata(proto::kAuthorizationKey, current);
   }
 
   // gRPC's own words for a failed connection say neither which nor what to do.

@@ -2,11 +2,17 @@ groups:
   - name: hdfilter
     rules:
       - alert: HdfilterDown
-        expr: up{job="hdfilter"} == 0
+        # Compose's targets are known by their job, and those of Kubernetes by the pod's label.
+        # Both are discovered, so a server that stops leaves no series that could be 0.
+        expr: >-
+          (up{job="hdfilter"} or up{app_kubernetes_io_name="hdfilter"}) == 0
+          or absent(up{job="hdfilter"} or up{app_kubernetes_io_name="hdfilter"})
         for: 2m
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.instance }} does not answer scrapes."
+          summary: >-
+            {{ with $labels.instance }}{{ . }} does not answer scrapes.
+            {{- else }}Prometheus finds no hdfilter server.{{ end }}
       - alert: HdfilterInternalErrors
         expr: sum by (instance) (increase(hdfilter_requests_total{status="INTERNAL"}[10m])) > 0
         labels: {severity: critical}

@@ -105,8 +105,7 @@ void Check(Choices& choices) {
   }
   Require(job->estimate().work >= 0, "the work is a number");
   Require(job->memory_bytes() >= job->estimate().scratch_bytes, "the memory does not overflow");
-  const size_t input_bytes =
-      job->memory_bytes() - job->estimate().output_bytes - job->estimate().scratch_bytes;
+  const size_t input_bytes = job->input_bytes();
   if (job->estimate().work > 3e6 || job->memory_bytes() > 256 << 20 || input_bytes > 1 << 20)
     return;
 
@@ -114,8 +113,8 @@ void Check(Choices& choices) {
   const std::string pattern = choices.Bytes(64) + '\1';
   std::string samples;
   while (samples.size() < input_bytes) samples += pattern;
-  Require(job->Append(proto::Chunk({grpc::Slice(samples.data(), input_bytes)})).ok() &&
-              job->CheckComplete().ok(),
+  const grpc::Slice slice(samples.data(), input_bytes);
+  Require(job->Append(proto::Chunk(grpc::ByteBuffer(&slice, 1))).ok() && job->CheckComplete().ok(),
           "the planned bytes complete the job");
   const absl::Status status = job->Run({}).status();
   Require(status.ok() || absl::IsInvalidArgument(status), "a planned job runs or is explained");

@@ -11,6 +11,9 @@
 namespace hdfilter::server {
 namespace {
 
+// More than a call's window, so that a first message of this size goes through the intake.
+constexpr size_t kPaddingBytes = 70'000;
+
 // sigma_space 0 makes the filter an identity.
 v1::FilterHeader IdentityHeader(int pixels) {
   v1::FilterHeader header;
@@ -62,6 +65,8 @@ struct Client {
         samples(choices.Bytes(choices.Below(24)) + 'x'),
         damaged(choices.OneIn(3)) {
     std::deque<std::string> messages = Script(rpc, samples, choices);
+    // Field 15 is unknown, and the three bytes after its tag are kPaddingBytes as a varint.
+    if (choices.OneIn(4)) messages.front() += "\x7a\xf0\xa2\x04" + std::string(kPaddingBytes, 0);
     if (damaged) Damage(messages, choices);
     peer.emplace(rpc, messages, backend);
   }
@@ -107,9 +112,12 @@ void Check(Choices& choices) {
   // Room for two jobs, and a queue of three.
   const size_t budget = Job::Plan(IdentityHeader(24), 1)->memory_bytes() * 5 / 2;
   Admission admission(budget, 3);
+  // Room for one large first message.
+  Admission intake(kPaddingBytes * 3 / 2, 3);
   ManualExecutor executor;
   size_t outcomes = 0;
-  const Backend backend{{.max_work = 1e8}, admission, executor, [&](const auto&) { ++outcomes; }};
+  const Backend backend{
+      {.max_work = 1e8}, intake, admission, executor, [&](const auto&) { ++outcomes; }};
   std::list<Client> clients;
   do {
     const size_t choice = choices.Below(8);
@@ -127,7 +135,8 @@ void Check(Choices& choices) {
   while (std::ranges::any_of(clients, step) || executor.RunNext()) continue;
   for (const Client& client : clients) client.CheckEnd();
   Require(outcomes == clients.size(), "every call is reported once");
-  Require(admission.load().reserved_bytes == 0, "all memory is freed");
+  Require(admission.load().reserved_bytes + intake.load().reserved_bytes == 0,
+          "all memory is freed");
 }
 
 }  // namespace

@@ -1,6 +1,7 @@
 add_library(fake_peer STATIC fake_peer.cc)
 target_link_libraries(fake_peer PUBLIC hdfilter_server)
-hdfilter_test(server_test SOURCES call_test.cc scheduling_test.cc LIBRARIES fake_peer)
+hdfilter_test(server_test SOURCES call_test.cc network_test.cc scheduling_test.cc
+              LIBRARIES fake_peer)
 
 # The Python tests talk to the real binary as any client would, through stock gRPC.
 set(stubs ${CMAKE_CURRENT_BINARY_DIR}/stubs)
@@ -24,3 +25,9 @@ foreach(suite ${suites})
     server.${name} PROPERTIES TIMEOUT 600 ENVIRONMENT
                               "PYTHONPATH=${stubs};HDFILTER_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY}")
 endforeach()
+
+add_test(NAME server.soak COMMAND /usr/bin/python3 -B ${PROJECT_SOURCE_DIR}/tests/soak/soak.py short)
+set_tests_properties(
+  server.soak
+  PROPERTIES TIMEOUT 600 ENVIRONMENT
+  "PYTHONPATH=${stubs}:${CMAKE_CURRENT_SOURCE_DIR};HDFILTER_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY}")

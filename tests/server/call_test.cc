@@ -5,6 +5,7 @@
 #include "gmock/gmock.h"
 #include "gtest/gtest.h"
 #include "proto/convert.h"
+#include "proto/status.h"
 #include "tests/server/fake_peer.h"
 
 namespace hdfilter::server {
@@ -36,6 +37,16 @@ std::deque<std::string> Stream(const std::string& samples, size_t chunk_bytes = 
   return messages;
 }
 
+std::deque<std::string> Unary(const std::string& samples) {
+  v1::FilterStreamRequest first;
+  EXPECT_TRUE(first.ParseFromString(Stream(samples).front()));
+  v1::FilterRequest request;
+  *request.mutable_options() = first.header().options();
+  *request.mutable_input()->mutable_info() = first.header().input();
+  request.mutable_input()->set_data(samples);
+  return {request.SerializeAsString()};
+}
+
 class CallTest : public testing::Test {
  protected:
   void RunToEnd(FakePeer& peer) {
@@ -43,15 +54,19 @@ class CallTest : public testing::Test {
     ASSERT_TRUE(peer.done());
   }
 
-  void TearDown() override { EXPECT_EQ(admission_.load().reserved_bytes, 0); }
+  void TearDown() override {
+    EXPECT_EQ(admission_.load().reserved_bytes + intake_.load().reserved_bytes, 0);
+  }
 
   const std::string samples_ = Stripes(1100);
+  Admission intake_{2 << 20, 8};
   Admission admission_{kBudget, 8};
   ManualExecutor executor_;
   std::vector<Outcome> outcomes_;
-  const Backend backend_{{.max_work = 1e12}, admission_, executor_, [this](const Outcome& outcome) {
-                           outcomes_.push_back(outcome);
-                         }};
+  const Backend backend_{
+      {.max_work = 1e12}, intake_, admission_, executor_, [this](const Outcome& outcome) {
+        outcomes_.push_back(outcome);
+      }};
 };
 
 TEST_F(CallTest, CancelAtEveryStageFinishesOnceAndFreesTheMemory) {
@@ -86,6 +101,67 @@ TEST_F(CallTest, NothingIsReadWhileTheMemoryIsTaken) {
   other.reset();
   RunToEnd(peer);
   EXPECT_EQ(JoinChunks(peer.received()), samples_);
+}
+
+TEST_F(CallTest, LargeRequestIsReadOnlyWhenTheIntakeHasRoomAndASmallOneAtOnce) {
+  auto other = admission_.Enter(kBudget, {}).value();
+  FakePeer first(Rpc::kFilter, Unary(samples_), backend_);
+  FakePeer second(Rpc::kFilter, Unary(samples_), backend_);
+  FakePeer small(Rpc::kFilter, Unary(Stripes(2)), backend_);
+  EXPECT_TRUE(first.CompleteRead());
+  EXPECT_TRUE(small.CompleteRead());
+  second.LetTimePass(1000);
+  EXPECT_FALSE(second.Step());
+  EXPECT_GT(intake_.load().reserved_bytes, samples_.size());
+  other.reset();
+  EXPECT_TRUE(second.CompleteRead());
+  for (FakePeer* peer : {&first, &second, &small}) {
+    RunToEnd(*peer);
+    EXPECT_TRUE(peer->status()->ok());
+  }
+}
+
+TEST_F(CallTest, OversizedRequestIsRefusedUnread) {
+  FakePeer peer(Rpc::kFilter, Unary(Stripes(5000)), backend_);
+  EXPECT_FALSE(peer.CompleteRead());
+  RunToEnd(peer);
+  EXPECT_THAT(peer.status()->ToString(), HasSubstr("--max-unary-bytes"));
+}
+
+TEST_F(CallTest, OnlyTheOutputIsHeldWhileTheClientReadsIt) {
+  FakePeer peer(Rpc::kFilterStream, Stream(samples_), backend_);
+  while (peer.CompleteRead()) continue;
+  const size_t before = admission_.load().reserved_bytes;
+  ASSERT_TRUE(executor_.RunNext());
+  EXPECT_GE(admission_.load().reserved_bytes, samples_.size());
+  EXPECT_LT(admission_.load().reserved_bytes, before - samples_.size());
+  RunToEnd(peer);
+}
+
+TEST_F(CallTest, SlowTransferIsDroppedOnlyIfAnotherJobWaitsForItsMemory) {
+  const std::string samples = Stripes(8000);
+  Admission admission(32 << 20, 8);
+  // The call looks at the clock 120 s apart. That is a whole period, but no message is overdue.
+  const Backend backend{{.max_work = 1e12, .idle_timeout_seconds = 100},
+                        intake_,
+                        admission,
+                        executor_,
+                        backend_.observer};
+  for (const bool downloading : {false, true}) {
+    for (const bool contended : {false, true}) {
+      FakePeer peer(Rpc::kFilterStream, Stream(samples), backend);
+      ASSERT_TRUE(peer.CompleteRead() && peer.CompleteWrite());
+      while (downloading && (peer.CompleteRead() || executor_.RunNext())) continue;
+      auto other = contended ? admission.Enter(32 << 20, [] {}).value() : nullptr;
+      peer.LetTimePass(-60);
+      ASSERT_TRUE(peer.Step());
+      peer.LetTimePass(60);
+      RunToEnd(peer);
+      const absl::Status& status = outcomes_.back().status;
+      EXPECT_EQ(status.ok(), !contended) << status;
+      EXPECT_EQ(proto::IsRetryable(status), contended) << status;
+    }
+  }
 }
 
 TEST_F(CallTest, CancelWhileWaitingForMemoryLeavesTheQueue) {
@@ -149,7 +225,8 @@ TEST_F(CallTest, ConcurrentCallsWithRandomCancelsAllEnd) {
   ASSERT_TRUE(first.ParseFromString(Stream(samples).front()));
   Admission admission(Job::Plan(first.header(), 1)->memory_bytes() * 5 / 2, 100);
   std::atomic<int> ended = 0;
-  const Backend backend{backend_.limits, admission, *executor, [&](const Outcome&) { ++ended; }};
+  const Backend backend{backend_.limits, intake_, admission, *executor,
+                        [&](const Outcome&) { ++ended; }};
 
   constexpr int kClients = 4;
   constexpr int kCallsEach = 15;

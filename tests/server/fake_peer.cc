@@ -30,8 +30,9 @@ bool ManualExecutor::RunNext() {
 }
 
 FakePeer::FakePeer(Rpc rpc, std::deque<std::string> messages, const Backend& backend)
-    : unsent_(std::move(messages)), call_(std::make_shared<Call>(rpc, "fake", *this, backend)) {
+    : unsent_(std::move(messages)), call_(std::make_shared<Call>(rpc, Caller(), *this, backend)) {
   call_->Start(absl::OkStatus());
+  call_->OnFirstMessage(unsent_.empty() ? 0 : unsent_.front().size());
 }
 
 template <class Event>

@@ -22,6 +22,7 @@ class ManualExecutor : public Executor {
   void Submit(double /*work*/, std::weak_ptr<Task> task) override {
     tasks_.push_back(std::move(task));
   }
+  void Reprice(const Task& /*task*/, double /*work*/) override {}
   // False if nothing was waiting.
   bool RunNext();
 

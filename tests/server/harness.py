@@ -1,9 +1,11 @@
 """Starts the real hdfilter-server, and calls it with stock gRPC and default channel settings."""
 
+import contextlib
 import json
 import os
 import queue
 import signal
+import socket
 import subprocess
 import threading
 import time
@@ -79,6 +81,22 @@ def failure(call):
 
 def serialize(message):
     return message if isinstance(message, bytes) else message.SerializeToString()
+
+
+def connect(address, options=None):
+    """A channel with a connection of its own."""
+    return grpc.insecure_channel(
+        address, [("grpc.use_local_subchannel_pool", 1), *(options or {}).items()]
+    )
+
+
+@contextlib.contextmanager
+def reserved_port():
+    """An address that servers can listen on one after another, and that nothing else is given."""
+    with socket.socket() as holder:
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{holder.getsockname()[1]}"
 
 
 class Stub:
@@ -159,6 +177,25 @@ class Server(Stub):
         call = self.stream(messages(noise(*LARGE), ENDLESS, **fields))
         wait_for(lambda: self.metric("hdfilter_running_jobs") > running)
         return call
+
+    def memory_mib(self, field):
+        """VmRSS or VmHWM. 0 once the process has ended."""
+        with contextlib.suppress(OSError, IndexError):
+            status = Path(f"/proc/{self.process.pid}/status").read_text()
+            return int(status.split(field + ":")[1].split()[0]) / 1024
+        return 0
+
+    def peak_mib_until_exit(self):
+        peak = 0
+        while now := self.memory_mib("VmHWM"):
+            peak = now
+            time.sleep(0.005)
+        return peak
+
+    def drain(self):
+        """Sends SIGTERM, and waits until the address is free."""
+        self.process.terminate()
+        wait_for(lambda: self.events("closed"))
 
     def stop(self):
         """Ends the server, which must have had no fault."""

@@ -1,3 +1,4 @@
+#include <atomic>
 #include <filesystem>
 #include <fstream>
 #include <latch>
@@ -21,8 +22,12 @@ using ::testing::HasSubstr;
 
 // A ticket that remembers whether it has its memory.
 struct Visitor {
-  Visitor(Admission& admission, size_t bytes)
-      : bytes(bytes), ticket(admission.Enter(bytes, [this] { granted = true; }).value()) {
+  Visitor(Admission& admission, size_t bytes, int lane = 0)
+      : bytes(bytes),
+        ticket(admission
+                   .Enter(
+                       bytes, [this] { granted = true; }, lane)
+                   .value()) {
     granted = ticket->granted_at_once();
   }
   size_t bytes;
@@ -47,6 +52,27 @@ TEST(Admission, FullQueueRefusesUntilAJobBegins) {
   EXPECT_TRUE(admission.Enter(1, {}).ok());
 }
 
+TEST(Admission, BacklogInOneLaneLeavesTheOthersAPlaceAndMemory) {
+  Admission admission(100, 20);
+  std::list<Visitor> backlog;
+  while (backlog.size() < 20) backlog.emplace_back(admission, 5, kLanes - 1);
+  EXPECT_FALSE(admission.Enter(5, {}, kLanes - 1).ok());
+  EXPECT_TRUE(Visitor(admission, 5, 0).granted);
+  EXPECT_TRUE(Visitor(admission, 5, 1).granted);
+}
+
+TEST(Admission, OnlyAJobThatNeedsItUsesThePartThatIsSetAside) {
+  Admission admission(100, 9, /*set_aside_bytes=*/25);
+  {
+    const Visitor first(admission, 40);
+    EXPECT_FALSE(Visitor(admission, 40).granted);
+  }
+  const Visitor large(admission, 95);
+  EXPECT_TRUE(large.granted);
+  EXPECT_TRUE(Visitor(admission, 5).granted);
+  EXPECT_FALSE(Visitor(admission, 6).granted);
+}
+
 TEST(Admission, SmallJobsOvertakeALargeOneButCannotDelayIt) {
   Admission admission(100, 9);
   Visitor running(admission, 50);
@@ -62,11 +88,15 @@ TEST(Admission, SmallJobsOvertakeALargeOneButCannotDelayIt) {
 
 TEST(Admission, RandomTrafficKeepsTheBudgetAndTheOldestJobAlwaysHasItsMemory) {
   std::mt19937 random(1);
-  Admission admission(1000, 100);
+  Admission admission(1000, 100, /*set_aside_bytes=*/200);
   std::list<Visitor> visitors;
   for (int step = 0; step < 5000; ++step) {
     if (visitors.size() <= random() % 20) {
-      visitors.emplace_back(admission, 1 + random() % (step % 3 == 0 ? 1000 : 50));
+      visitors.emplace_back(admission, 1 + random() % (step % 3 == 0 ? 1000 : 50),
+                            random() % kLanes);
+    } else if (step % 5 == 0) {
+      Visitor& oldest = visitors.front();
+      oldest.ticket->Shrink(oldest.bytes /= 2);
     } else {
       visitors.erase(std::next(visitors.begin(), random() % visitors.size()));
     }
@@ -109,6 +139,34 @@ TEST(Executor, TasksOfOneSizeGoInOrderAndASmallOneDoesNotWaitForThem) {
   EXPECT_THAT(order, ElementsAre(0, 1, 3));
 }
 
+TEST(Executor, TaskThatProvesDearStopsHoldingUpItsLane) {
+  // One says so itself. The other says nothing new, and is found out by the time that it takes.
+  for (const double admitted_work : {1e12, 0.0}) {
+    std::atomic<bool> next_ran = false;
+    std::latch done(1);
+    std::shared_ptr<Task> dear;
+    const auto next = std::make_shared<FunctionTask>([&] { next_ran = true; });
+    const std::unique_ptr<Executor> executor = MakeLaneExecutor(1);
+    dear = std::make_shared<FunctionTask>([&] {
+      while (!next_ran) executor->Reprice(*dear, admitted_work);
+      done.count_down();
+    });
+    executor->Submit(1e6, dear);
+    executor->Submit(1e6, next);
+    done.wait();
+  }
+}
+
+TEST(Limits, WaitingRoomHoldsFullQueuesWithinAQuarterOfTheBudget) {
+  for (size_t budget = 256 << 20; budget < size_t{1} << 40; budget *= 3) {
+    const Limits limits{.memory_budget_bytes = budget};
+    const WaitingRoom room = WaitingRoomFor(limits);
+    EXPECT_LE(room.total_bytes, budget / 4);
+    EXPECT_LE(room.intake_bytes + kLanes * limits.max_queued_jobs * room.window_bytes,
+              room.total_bytes);
+  }
+}
+
 constexpr size_t kGiB = 1 << 30;
 
 // The resources of a 64-core, 256 GiB machine with these files.
@@ -131,6 +189,13 @@ TEST(Resources, Version2TakesTheTightestLimitOfAnyLevel) {
                                      {"sys/fs/cgroup/pod/container/memory.max", "4294967296"}});
   EXPECT_EQ(DefaultLimits(resources).threads, 3);
   EXPECT_EQ(DefaultLimits(resources).memory_budget_bytes, 3 * kGiB);
+}
+
+TEST(Resources, ThrottlingLimitCountsAsOne) {
+  const Resources resources = Given({{"proc/self/cgroup", "0::/unit"},
+                                     {"sys/fs/cgroup/unit/memory.max", "max"},
+                                     {"sys/fs/cgroup/unit/memory.high", "1073741824"}});
+  EXPECT_EQ(resources.memory_bytes, kGiB);
 }
 
 TEST(Resources, Version1ContainerSeesItsOwnGroupAtTheTop) {

@@ -2,15 +2,30 @@
 
 import json
 import re
+import shutil
+import signal
 import subprocess
 
 import grpc
 import numpy as np
 import pytest
-from harness import IDENTITY, Server, Stub, failure, messages, noise, request, run, wait_for
+from harness import (
+    IDENTITY,
+    Server,
+    Stub,
+    failure,
+    messages,
+    noise,
+    request,
+    run,
+    samples,
+    wait_for,
+)
 
 IMAGE = noise(8, 8)
 TOKEN = "s3cret-t0ken"
+# The server's name, if its certificate is from this authority.
+NAMES = {"ca": "filters.test", "stranger": "stranger"}
 
 
 @pytest.fixture(scope="module")
@@ -106,6 +121,53 @@ def test_health_port_needs_no_tls_and_filters_nothing(keys):
         server.process.terminate()
         wait_for(lambda: server.events("draining"))
         assert run("hdfilter-server", "--probe", "--health-listen", address).returncode == 1
+
+
+def test_token_is_replaced_with_no_restart_and_a_bad_one_changes_nothing(tmp_path):
+    def accepted(token):
+        call = server.info.future(b"", metadata=[("authorization", f"Bearer {token}")])
+        return call.exception() is None
+
+    (tmp_path / "token").write_text("first")
+    with Server("--token-file", tmp_path / "token") as server:
+        server.process.send_signal(signal.SIGHUP)
+        wait_for(lambda: server.events("reloaded"))
+        assert accepted("first")
+        (tmp_path / "token").write_text("two words")
+        assert "one word" in wait_for(lambda: server.events("reload_failed"))[0]["message"]
+        assert accepted("first")
+        (tmp_path / "token").write_text("second")
+        wait_for(lambda: accepted("second"))
+        assert not accepted("first")
+
+
+def test_certificates_are_replaced_with_no_restart_and_only_as_a_matching_pair(keys, tmp_path):
+    def client(authority, identity):
+        files = [f"{authority}.pem", f"{identity}.key", f"{identity}.pem"]
+        trust = grpc.ssl_channel_credentials(*[(keys / name).read_bytes() for name in files])
+        options = {"grpc.ssl_target_name_override": NAMES[authority]}
+        options["grpc.use_local_subchannel_pool"] = 1
+        return Stub(grpc.secure_channel(server.address, trust, list(options.items())))
+
+    def accepted(stub):
+        return stub.info.future(b"").exception() is None
+
+    for name in ("server.pem", "server.key", "ca.pem"):
+        shutil.copy(keys / name, tmp_path)
+    with Server(*tls_flags(tmp_path), "--tls-client-ca", tmp_path / "ca.pem") as server:
+        earlier = client("ca", "client")
+        image = noise(1500, 1500, 3)
+        assert samples(earlier.stream(messages(image, IDENTITY))) == image.tobytes()
+        shutil.copy(keys / "stranger.pem", tmp_path / "server.pem")
+        wait_for(lambda: any("must match" in line for line in server.lines))
+        assert accepted(client("ca", "client"))
+
+        shutil.copy(keys / "stranger.key", tmp_path / "server.key")
+        shutil.copy(keys / "stranger.pem", tmp_path / "ca.pem")
+        wait_for(lambda: accepted(client("stranger", "stranger")))
+        assert not accepted(client("stranger", "client"))
+        assert accepted(earlier)
+        earlier.channel.close()
 
 
 def test_incomplete_credentials_stop_the_server_from_starting(keys, tmp_path):

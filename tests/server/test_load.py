@@ -75,9 +75,11 @@ def test_jobs_wait_for_memory_and_then_the_queue_refuses_for_now():
 
         third = server.open(HUGE)
         wait_for(lambda: server.metric("hdfilter_queued_jobs") == 3)
-        error = failure(lambda: server.filter(request(IMAGE)))
+        error = failure(server.open(HUGE))
         assert pushback(error) >= 0
         assert "--max-queued-jobs" in error.details()
+        # Small jobs have a queue of their own.
+        assert server.filter(request(IMAGE, IDENTITY)).output.data == IMAGE.tobytes()
 
         for earlier, later in [(first, second), (second, third)]:
             earlier.cancel()

@@ -41,6 +41,24 @@ def test_each_request_has_one_log_line_with_the_id_that_the_report_echoes():
     assert (line["status"], line["operation"], line["shape"]) == ("OK", "bilateral", "200x300")
 
 
+def test_callers_trace_and_request_id_reach_the_log_and_its_address_cannot_be_forged():
+    trace = "00-4bf92f3577b34da6a3ce929d0e0e4736-00f067aa0ba902b7-01"
+    metadata = [("traceparent", trace), ("x-request-id", "7" * 7000), ("hdfilter-peer", "forged")]
+    with Server() as server:
+        line = server.logged(server.filter(request(IMAGE), metadata=metadata).report.request_id)
+    assert (line["traceparent"], line["x_request_id"]) == (trace, "7" * 125 + "...")
+    assert line["peer"].startswith("ipv4:127.0.0.1:")
+
+
+def test_log_line_is_short_whatever_the_request_held():
+    many = {"bilateral": {"sigma_space": [1], "sigma_range": [-1 / 3] * 30_000}}
+    with Server() as server:
+        failure(server.stream([header((8, 8, 30_000), many, request_id="\x01" * 128)]))
+        failure(server.stream([header((8, 8), guide={"type": 1, "shape": [9] * 500_000})]))
+    assert len(server.events("request")) == 2
+    assert max(map(len, server.lines)) < 4000
+
+
 def test_metrics_count_requests_and_follow_the_conventions():
     with Server() as server:
         for _ in range(3):
@@ -85,28 +103,48 @@ def alert_rules():
     return group["rules"]
 
 
-def test_each_fault_raises_its_own_alert_and_no_other(tmp_path):
-    subprocess.run(
-        ["promtool", "check", "config", DEPLOY / "prometheus/prometheus.yml"], check=True
-    )
+def assert_alerts(cases, folder):
+    """Each case is the series that Prometheus has, and the one alert that they raise, or None."""
     # Without their labels and text, a test need not repeat those.
-    rules = [{**rule, "labels": {"job": "hdfilter"}, "annotations": {}} for rule in alert_rules()]
-    assert {rule["alert"] for rule in rules} == set(FAULTS)
-    firing = [{"exp_labels": {"job": "hdfilter"}}]
+    labels = {"job": "hdfilter", "app_kubernetes_io_name": "hdfilter"}
+    rules = [{**rule, "labels": labels, "annotations": {}} for rule in alert_rules()]
+    firing = [{"exp_labels": labels}]
     tests = [
         {
             "interval": "1m",
-            "input_series": [{"series": s, "values": v} for s, v in (HEALTHY | fault).items()],
+            "input_series": [{"series": s, "values": v} for s, v in series.items()],
             "alert_rule_test": [
                 {"eval_time": "25m", "alertname": name, "exp_alerts": firing * (name == raised)}
                 for name in FAULTS
             ],
         }
-        for raised, fault in FAULTS.items()
+        for series, raised in cases
     ]
-    (tmp_path / "rules.json").write_text(json.dumps({"groups": [{"name": "all", "rules": rules}]}))
-    (tmp_path / "test.json").write_text(json.dumps({"rule_files": ["rules.json"], "tests": tests}))
-    subprocess.run(["promtool", "test", "rules", tmp_path / "test.json"], check=True)
+    (folder / "rules.json").write_text(json.dumps({"groups": [{"name": "all", "rules": rules}]}))
+    (folder / "test.json").write_text(json.dumps({"rule_files": ["rules.json"], "tests": tests}))
+    subprocess.run(["promtool", "test", "rules", folder / "test.json"], check=True)
+
+
+def test_each_fault_raises_its_own_alert_and_no_other(tmp_path):
+    subprocess.run(
+        ["promtool", "check", "config", DEPLOY / "prometheus/prometheus.yml"], check=True
+    )
+    assert {rule["alert"] for rule in alert_rules()} == set(FAULTS)
+    assert_alerts([(HEALTHY | fault, name) for name, fault in FAULTS.items()], tmp_path)
+
+
+def test_server_is_down_if_its_target_fails_or_vanishes_in_compose_or_kubernetes(tmp_path):
+    deployment = yaml.safe_load((DEPLOY / "kubernetes/deployment.yaml").read_text())
+    ((label, name),) = deployment["spec"]["template"]["metadata"]["labels"].items()
+    pod = f'up{{job="kubernetes-pods",{re.sub("[./]", "_", label)}="{name}"}}'
+    stranger = {'up{job="kubernetes-pods",app_kubernetes_io_name="other"}': "0x30"}
+    fates = {"1x30": None, "1x15 0x15": "HdfilterDown", "1x15 stale": "HdfilterDown"}
+    cases = [
+        (stranger | {target: values}, raised)
+        for target in ('up{job="hdfilter"}', pod)
+        for values, raised in fates.items()
+    ]
+    assert_alerts(cases, tmp_path)
 
 
 @pytest.fixture

@@ -32,7 +32,7 @@ struct ClientOptions {
   // PEM files, for a server that asks for a certificate.
   std::string client_cert_file{};
   std::string client_key_file{};
-  // A file that holds the server's bearer token.
+  // A file that holds the server's bearer token. It is read again for each call.
   std::string token_file{};
   // For a whole call, its retries included. No limit if unset.
   std::optional<double> timeout_seconds{};

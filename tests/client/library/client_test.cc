@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <atomic>
+#include <filesystem>
+#include <fstream>
 #include <random>
 #include <thread>
 
@@ -114,20 +116,40 @@ TEST(Client, TimeoutStopsTheJob) {
 TEST(Client, OverloadIsRetriedUntilItPasses) {
   const Replica replica("127.0.0.1:0", /*max_queued_jobs=*/1);
   const Tensor large = Noise({.shape = {2000, 2000}});
-  const std::jthread running = Occupy(replica, large);
+  std::jthread running = Occupy(replica, large);
   Await([&] { return replica.server->load().running_jobs == 1; });
   std::jthread queued = Occupy(replica, large);
   Await([&] { return replica.server->load().queued_jobs == 1; });
 
-  const Tensor image = Noise({.shape = {8, 8}});
   EXPECT_TRUE(absl::IsResourceExhausted(
-      replica.Connect({.retries = 0}).Filter({.input = image.view()}, kQuick).status()));
-  const auto free_the_queue_once_refused = [&](const Progress&) {
-    if (replica.requests >= 2) queued.request_stop();
+      replica.Connect({.retries = 0}).Filter({.input = large.view()}, kEndless).status()));
+  // Frees the lane once this request too has been refused, and cancels it once it runs.
+  const auto hook = [&](const Progress&) {
+    if (!running.joinable()) return replica.server->load().running_jobs == 0;
+    if (replica.requests < 2) return true;
+    queued = {};
+    running = {};
+    Await([&] { return replica.server->load().running_jobs == 0; });
     return true;
   };
-  EXPECT_TRUE(
-      replica.Connect().Filter({.input = image.view()}, kQuick, free_the_queue_once_refused).ok());
+  EXPECT_TRUE(absl::IsCancelled(
+      replica.Connect().Filter({.input = large.view()}, kEndless, hook).status()));
+}
+
+TEST(Client, ReplacedTokenIsSentWithNoNewClient) {
+  const std::string path = testing::TempDir() + "token" + std::to_string(getpid());
+  std::ofstream(path) << "first";
+  const auto server =
+      server::Server::Start(
+          {.limits = {.memory_budget_bytes = 1 << 30}, .listen = "127.0.0.1:0", .token_file = path})
+          .value();
+  const Client client = Client::Connect({.address = server->address(), .token_file = path}).value();
+  EXPECT_TRUE(client.GetServerInfo().ok());
+  std::ofstream(path) << "second";
+  EXPECT_TRUE(absl::IsUnauthenticated(client.GetServerInfo().status()));
+  EXPECT_TRUE(server->ReloadCredentials().value());
+  EXPECT_TRUE(client.GetServerInfo().ok());
+  std::filesystem::remove(path);
 }
 
 TEST(Client, WhatCanNeverFitIsSentOnce) {
