@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Measures a server under load: mixed, overload, latency, cube, or all
+# Measures a server under load: short, mixed, overload, latency, cube, or all
 source scripts/common.bash
 
 need_list test

@@ -4,110 +4,41 @@ import hashlib
 import itertools
 import json
 import math
-import random
 import statistics
 import sys
 import time
 import timeit
-from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
-import grpc
+import traffic
 from harness import (
     IDENTITY,
     MIB,
     Server,
-    Stub,
     chunks,
-    failure,
     header,
     messages,
     noise,
     request,
     run,
-    samples,
     wait_for,
 )
-
-Code = grpc.StatusCode
-
-
-def memory_mib(server, field):
-    status = Path(f"/proc/{server.process.pid}/status").read_text()
-    return int(status.split(field + ":")[1].split()[0]) / 1024
+from traffic import bilateral
 
 
 def resting_mib(server):
     wait_for(lambda: server.metric("hdfilter_reserved_bytes") == 0)
     time.sleep(2)
-    return memory_mib(server, "VmRSS")
-
-
-def bilateral(sigma_space, sigma_range, **options):
-    return {"bilateral": {"sigma_space": [sigma_space], "sigma_range": [sigma_range]}, **options}
-
-
-def random_job(seed):
-    rng = random.Random(seed)
-    side = 400 if seed % 25 == 0 else 48
-    image = noise(rng.randint(1, side), rng.randint(1, side), rng.choice([1, 3, 8]), seed=seed)
-    nlm = {"sigma_range": [200], "patch_radius": 1, "search_radius": 2}
-    choices = [bilateral(1, 30, method="METHOD_EXACT"), bilateral(2, 200, output_type=7)]
-    if side < 100:
-        choices += [bilateral(6, 150), {"nlm": nlm}, {"denoise": {}}]
-    return image, rng.choice(choices)
-
-
-def misbehave(stub, rng, sent):
-    """Cancels, garbles or stalls a stream, and returns how it ended."""
-    kind = rng.choices(["cancelled", "malformed", "stalled"], [2, 2, 1])[0]
-    if kind == "malformed":
-        garbled = [sent[1:], sent[:-1], [*sent, sent[-1]], [sent[0], b"\xff\xff"]]
-        assert failure(stub.stream(rng.choice(garbled))).code() == Code.INVALID_ARGUMENT
-    elif kind == "stalled":
-        call = stub.open(*sent[: rng.randrange(len(sent))])
-        assert failure(call).code() == Code.DEADLINE_EXCEEDED
-    else:
-        call = stub.open(*[*sent, None][: rng.randint(0, len(sent) + 1)])
-        time.sleep(rng.random() * 0.05)
-        call.cancel()
-    return kind
+    return server.memory_mib("VmRSS")
 
 
 def mixed():
-    """10,000 requests from 32 clients, a fifth of them cancelled, malformed or stalled."""
-    jobs = [random_job(seed) for seed in range(200)]
-    with Server("--idle-timeout", 2) as server, ThreadPoolExecutor(32) as pool:
-        alone = [samples(server.stream(messages(*job))) for job in jobs]
-        own = [("grpc.use_local_subchannel_pool", 1)]
-        stubs = [Stub(grpc.insecure_channel(server.address, own)) for _ in range(32)]
+    """100,000 requests from 64 clients, good and careless, against a budget of 128 MiB."""
+    return traffic.run(100_000)
 
-        def send(stub, seed):
-            rng = random.Random(seed)
-            index = rng.randrange(len(jobs))
-            if seed % 5 == 0:
-                return misbehave(stub, rng, messages(*jobs[index]))
-            if seed % 2 == 0 and len(alone[index]) < MIB:
-                result = stub.filter(request(*jobs[index]), timeout=60).output.data
-            else:
-                result = samples(stub.stream(messages(*jobs[index]), timeout=60))
-            return "identical" if result == alone[index] else "DIFFERENT"
 
-        def batch(seeds):
-            shared = iter(seeds)
-            return sum(
-                pool.map(lambda stub: Counter(send(stub, s) for s in shared), stubs), Counter()
-            )
-
-        start = time.monotonic()
-        tally = batch(range(1000))
-        early = resting_mib(server)
-        tally += batch(range(1000, 10_000))
-        late = resting_mib(server)
-        print(f"{dict(tally)} in {time.monotonic() - start:.0f} s")
-        print(f"resting memory {early:.1f} MiB after 1,000 and {late:.1f} MiB at the end")
-        return tally["identical"] == 8000 and late <= 1.1 * early
+def short():
+    """The same with 1,000 requests."""
+    return traffic.run(1000)
 
 
 def overload():
@@ -122,7 +53,7 @@ def overload():
             flags = ["--server", server.address, "--concurrency", clients, "--duration=6"]
             printed = run("hdfilter", "load", *flags, "--retries", retries, "--json").stdout
             runs[clients, retries].append(json.loads(printed))
-        peak = memory_mib(server, "VmHWM")
+        peak = server.memory_mib("VmHWM")
     rates = {}
     for level, summaries in runs.items():
         summary = sorted(summaries, key=lambda summary: summary["requests_per_second"])[2]
@@ -187,13 +118,13 @@ def cube():
     with Server() as server:
         for response in server.stream(upload()):
             received.update(response.chunk)
-        extra = memory_mib(server, "VmHWM") - 2 * size / MIB
+        extra = server.memory_mib("VmHWM") - 2 * size / MIB
         print(f"input + output + {extra:.0f} MiB, then {resting_mib(server):.0f} MiB at rest")
     return sent.digest() == received.digest() and extra <= 256
 
 
 def main(names):
-    checks = {check.__name__: check for check in (mixed, overload, latency, cube)}
+    checks = {check.__name__: check for check in (short, mixed, overload, latency, cube)}
     if unknown := set(names) - set(checks):
         sys.exit(f"no check named {unknown.pop()}: there are {', '.join(checks)}")
     missed = []
