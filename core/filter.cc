@@ -93,6 +93,11 @@ std::string_view Name(Method method) {
   return kNames.at(static_cast<size_t>(method));
 }
 
+std::string_view Name(NoiseModel model) {
+  constexpr std::array kNames = {"auto", "white", "correlated", "poisson", "speckle", "rician"};
+  return kNames.at(static_cast<size_t>(model));
+}
+
 std::string_view Version() { return HDFILTER_VERSION; }
 
 }  // namespace hdfilter

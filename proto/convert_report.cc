@@ -7,6 +7,28 @@
 namespace hdfilter::proto {
 namespace {
 
+ChannelNoise FromProto(const v1::ChannelNoise& message) {
+  return {.model = message.model(),
+          .correlation = message.correlation(),
+          .gain = message.gain(),
+          .variance_at_zero = message.variance_at_zero(),
+          .looks = message.looks(),
+          .striped_columns = message.striped_columns(),
+          .dead_columns = message.dead_columns()};
+}
+
+v1::ChannelNoise ToProto(const ChannelNoise& noise) {
+  v1::ChannelNoise message;
+  message.set_model(noise.model);
+  message.set_correlation(noise.correlation);
+  message.set_gain(noise.gain);
+  message.set_variance_at_zero(noise.variance_at_zero);
+  message.set_looks(noise.looks);
+  message.set_striped_columns(noise.striped_columns);
+  message.set_dead_columns(noise.dead_columns);
+  return message;
+}
+
 Parameters FromProto(const v1::Parameters& message) {
   Parameters parameters{.patch_radius = message.patch_radius(),
                         .pca_dims = message.pca_dims(),
@@ -20,6 +42,10 @@ Parameters FromProto(const v1::Parameters& message) {
   Copy(message.radius(), parameters.radius);
   Copy(message.halo(), parameters.halo);
   Copy(message.noise_sigma(), parameters.noise_sigma);
+  for (const v1::ChannelNoise& noise : message.noise()) {
+    parameters.noise.push_back(FromProto(noise));
+  }
+  parameters.noise_summary = message.noise_summary();
   return parameters;
 }
 
@@ -37,6 +63,8 @@ v1::Parameters ToProto(const Parameters& parameters) {
   message.set_sample_ratio(parameters.sample_ratio);
   Copy(parameters.noise_sigma, message.mutable_noise_sigma());
   message.set_subspace_dims(parameters.subspace_dims);
+  for (const ChannelNoise& noise : parameters.noise) *message.add_noise() = ToProto(noise);
+  message.set_noise_summary(parameters.noise_summary);
   return message;
 }
 

@@ -45,7 +45,9 @@ TEST(Convert, EveryReportFieldSurvivesTheRoundTrip) {
     operation: "nlm" method: "monte-carlo" shape: [2, 3] channels: 4 axes: "yxc" valid_samples: 5
     parameters { sigma_space: 1 sigma_range: 2 radius: 3 halo: 4 patch_radius: 5 pca_dims: 6
                  target_psnr_db: 7 landmarks: 8 direct_share: 9 sample_ratio: 10 noise_sigma: 11
-                 subspace_dims: 12 }
+                 subspace_dims: 12 noise_summary: "some"
+                 noise { model: "poisson" correlation: 1 gain: 2 variance_at_zero: 3 looks: 4
+                         striped_columns: 5 dead_columns: 6 } }
     error { psnr_db: 1 psnr_lower_db: 2 rmse: 3 peak: 4 samples: 5 max_sampled: 6 quantization: 0 }
     timing { queue_seconds: 1 compute_seconds: 2 stages { name: "guide" seconds: 3 } }
     warnings: ["one", "two"] calibration { peak: 1 } request_id: "id")");

@@ -36,12 +36,29 @@ struct Nlm {
   int pca_dims = 25;
 };
 
+enum class NoiseModel {
+  kAuto,        // Whichever of the next three the data shows, for each channel.
+  kWhite,       // The same level everywhere, and independent from pixel to pixel.
+  kCorrelated,  // Shared by neighbours, as after demosaicing, resampling or JPEG.
+  kPoisson,     // Its variance is a line in the brightness, as that of photon counts is.
+  kSpeckle,     // It multiplies the signal, as in radar and ultrasound.
+  kRician,      // That of the magnitude of complex data, as in MRI.
+};
+
+// The model's name in reports and on the command line: "auto", "white" and so on.
+std::string_view Name(NoiseModel model);
+
 // Estimates the noise, and picks the guide and parameters that restore best.
 struct Denoise {
-  // Overrides the estimate: one value, or one per channel.
+  // Overrides the estimated level: one value, or one per channel. With NoiseModel::kAuto it also
+  // declares the noise to be white.
   std::vector<double> noise_sigma{};
   // Scales the noise level. Above 1 smooths more.
   double strength = 1;
+  // With any model but kWhite, a cube also loses its stripes and dead columns.
+  NoiseModel noise_model = NoiseModel::kAuto;
+  // Replaces hot pixels and impulses first. Stars and other details of one pixel go with them.
+  bool despike = false;
 };
 
 enum class Method {

@@ -13,6 +13,22 @@
 
 namespace hdfilter {
 
+// The noise that Denoise found in one channel, or was told of.
+struct ChannelNoise {
+  // A NoiseModel's name, or "none" for a channel that is copied.
+  std::string model{};
+  // Between the noise of neighbouring pixels. It is 0 for white noise.
+  double correlation = 0;
+  // For "poisson", the variance at the brightness v is gain * v + variance_at_zero.
+  double gain = 0;
+  double variance_at_zero = 0;
+  // For "speckle", the squared brightness over the variance.
+  double looks = 0;
+  // The columns of a cube that were levelled, and those that were filled from other channels.
+  int striped_columns = 0;
+  int dead_columns = 0;
+};
+
 // The settings that ran, after defaults and choices. Those that do not apply are 0 or empty.
 struct Parameters {
   std::vector<double> sigma_space{};  // Per axis.
@@ -32,6 +48,9 @@ struct Parameters {
   // Denoise: the noise of each channel in its own units, and the spectral components kept.
   std::vector<double> noise_sigma{};
   int subspace_dims = 0;
+  // Denoise: the kind of noise in each channel, and all of it in a line for a person.
+  std::vector<ChannelNoise> noise{};
+  std::string noise_summary{};
 };
 
 // The distance from the exact filter before rounding, estimated by computing it at sampled pixels.
