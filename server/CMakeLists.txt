@@ -16,14 +16,14 @@ add_dependencies(hdfilter_generated hdfilter_generated_service)
 
 add_library(
   hdfilter_server STATIC
-  admission.cc call.cc credentials.cc embedded.cc executor.cc job.cc limits.cc pace.cc resources.cc
-  server.cc service.cc network/first_messages.cc network/frames.cc network/listener.cc
+  admission.cc call.cc credentials.cc embedded.cc executor.cc heap.cc job.cc limits.cc pace.cc
+  resources.cc server.cc service.cc network/first_messages.cc network/frames.cc network/listener.cc
   network/page.cc network/port.cc network/relay.cc network/sockets.cc network/tls.cc ${service})
 add_dependencies(hdfilter_server hdfilter_generated)
 target_include_directories(hdfilter_server SYSTEM PRIVATE ${HDFILTER_ASIO_DIR})
 target_link_libraries(hdfilter_server PUBLIC hdfilter_proto PRIVATE absl::str_format OpenSSL::SSL
                                                                     TBB::tbb)
 
-add_executable(hdfilter-server flags.cc heap.cc log.cc main.cc metrics.cc)
+add_executable(hdfilter-server flags.cc log.cc main.cc metrics.cc)
 target_link_libraries(hdfilter-server PRIVATE hdfilter_server gRPC::grpc++_reflection
                                               prometheus-cpp::core spdlog::spdlog)

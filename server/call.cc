@@ -8,6 +8,7 @@
 #include "absl/strings/str_format.h"
 #include "proto/convert.h"
 #include "proto/status.h"
+#include "server/heap.h"
 
 namespace hdfilter::server {
 namespace {
@@ -312,6 +313,10 @@ void Call::OnGranted() {
 absl::Status Call::Admit() {
   admitted_ = true;
   queue_time_ += Clock::now() - queued_since_;
+  const size_t budget = backend_.admission.budget_bytes();
+  const size_t taken =
+      backend_.admission.load().reserved_bytes + WaitingRoomFor(backend_.limits).total_bytes;
+  MakeRoom(reserved_bytes_, budget - std::min(taken, budget));
   absl::Status status = job_->Allocate();
   if (!status.ok()) return status;
   if (rpc_ == Rpc::kFilter) {

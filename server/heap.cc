@@ -3,6 +3,7 @@
 #include <malloc.h>
 #include <unistd.h>
 
+#include <atomic>
 #include <fstream>
 
 namespace hdfilter::server {
@@ -15,6 +16,15 @@ void KeepFreedMemory() {
 }
 
 void ReturnFreedMemory() { malloc_trim(0); }
+
+void MakeRoom(size_t new_bytes, size_t unreserved_bytes) {
+  // Small jobs share the cost of a look, and can exceed the budget by no more than this meanwhile.
+  constexpr size_t kBytesPerLook = 16 << 20;
+  static std::atomic<size_t> since_last_look = 0;
+  if ((since_last_look += new_bytes) < kBytesPerLook) return;
+  since_last_look = 0;
+  if (ResidentBytes() > unreserved_bytes) ReturnFreedMemory();
+}
 
 size_t ResidentBytes() {
   size_t mapped_pages = 0;

@@ -14,6 +14,10 @@ void KeepFreedMemory();
 // Gives all that is kept back to the system.
 void ReturnFreedMemory();
 
+// For when `new_bytes` are about to be allocated. A large block cannot reuse what is kept, so that
+// is returned if the process holds more than `unreserved_bytes`, the free part of its budget.
+void MakeRoom(size_t new_bytes, size_t unreserved_bytes);
+
 size_t ResidentBytes();
 
 }  // namespace hdfilter::server

@@ -81,6 +81,24 @@ def test_oversized_message_to_any_method_fails_alone_and_is_not_held():
         assert samples(bystander) == IMAGE.tobytes()
 
 
+def test_memory_that_small_jobs_have_freed_does_not_add_to_a_large_one():
+    corner = {**IDENTITY, "region": {"offset": [0, 0], "shape": [1, 1]}}
+    small, large = (messages(noise(rows, 10_000), corner) for rows in (700, 9000))
+    with Server("--memory-budget=128MiB", "--threads=1", "--idle-timeout=60") as server:
+        assert_serves(server)
+        before = server.memory_mib("VmRSS")
+        # An open call keeps the server from returning memory as it does when it is idle.
+        silent = server.open()
+        calls = [server.open(*small) for _ in range(8)]
+        wait_for(lambda: server.memory_mib("VmRSS") > before + 48)
+        for call in calls:
+            call.send(None)
+            assert samples(call)
+        assert samples(server.stream(large))
+        assert_grew_less_than(server, before, 128)
+        assert not silent.done()
+
+
 def test_streams_that_never_speak_delay_nobody():
     with Server("--memory-budget=32MiB", "--max-queued-jobs=2", "--idle-timeout=inf") as server:
         silent = [server.open() for _ in range(50)]
