@@ -17,6 +17,15 @@ constexpr double kBaseBytesPerChannel = 1 << 11;
 // Beyond this an allocation would not fail cleanly, but overflow or meet the out-of-memory killer.
 constexpr double kMaxBytesPerThread = 0x1p35;
 
+// Every method first scans whole tensors, however small its region. That takes two passes at the
+// speed of memory, and some hundred random reads for each channel.
+double ScanWork(const TensorInfo& info) {
+  constexpr double kWorkPerByte = 4;
+  constexpr double kWorkPerChannel = 5e4;
+  return kWorkPerByte * info.bytes() +
+         info.channels * (kWorkPerChannel + info.pass_through_channels.size());
+}
+
 absl::StatusOr<Report> Run(const Inputs& inputs, const Options& options,
                            std::span<std::byte> output, const ProgressHook& hook) {
   internal::StageClock clock;
@@ -45,10 +54,16 @@ absl::StatusOr<Estimate> Plan(const Inputs& inputs, const Options& options, int 
         "patch_radius"));
   }
   const TensorInfo& input = inputs.input.info;
-  const double per_thread = cost.bytes_per_thread + kBaseBytesPerChannel * input.channels;
+  double work = cost.work;
+  double per_thread = cost.bytes_per_thread;
+  for (const auto& tensor : {std::optional(inputs.input), inputs.guide, inputs.extra_guide}) {
+    if (!tensor) continue;
+    work += ScanWork(tensor->info);
+    per_thread += kBaseBytesPerChannel * tensor->info.channels;
+  }
   // The percentiles keep about one sample in 200 as a double, in vectors that may be half empty.
   const double scan_bytes = 0.1 * input.pixels() * input.channels;
-  Estimate estimate = {.output = internal::OutputInfo(input, options), .work = cost.work};
+  Estimate estimate = {.output = internal::OutputInfo(input, options), .work = work};
   estimate.output_bytes = options.calibrate_only ? 0 : estimate.output.bytes();
   estimate.scratch_bytes = static_cast<size_t>(
       kBaseBytes + std::max(scan_bytes, cost.shared_bytes + per_thread * std::max(threads, 1)));

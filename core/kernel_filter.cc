@@ -6,12 +6,30 @@
 #include "core/plan/spec.h"
 
 namespace hdfilter::internal {
+namespace {
+
+// A window has an exponential and two floats for each tap of each axis. A call makes it twice, in
+// vectors that grow.
+constexpr double kWorkPerTap = 1000;
+constexpr double kBytesPerTap = 32;
+
+}  // namespace
 
 Cost KernelFilterCost(KernelCost method, const Inputs& inputs, const Options& options,
                       int threads) {
   const Spec spec = MakeSpec(inputs, options);
   Cost cost = options.calibrate_only ? Cost{} : method(spec, options);
-  cost.shared_bytes += PatchBasisBytes(spec, threads);
+  if (options.calibration) {
+    cost.shared_bytes += sizeof(float) * options.calibration->patch_basis.size();
+  } else {
+    const PatchBasisCost basis = CostOfPatchBasis(spec, threads);
+    cost.work += basis.work;
+    cost.shared_bytes += basis.bytes;
+  }
+  for (const AxisWindow& axis : spec.window) {
+    cost.work += kWorkPerTap * (2 * axis.radius() + 1);
+    cost.shared_bytes += kBytesPerTap * (2 * axis.radius() + 1);
+  }
   return cost;
 }
 

@@ -26,33 +26,57 @@ constexpr int64_t kSpotPixels = 64;
 // Sums are split into a fixed number of parts, so that rounding does not depend on the threads.
 constexpr int kParts = 8;
 
-// Small boxes of pixels, spread evenly over the image.
-std::vector<Box> ChooseSpots(const Vec3& shape, int64_t pixels, uint64_t seed) {
-  const int64_t width = std::min(shape[kX], shape[kY] == 1 ? kSpotPixels : kLanes);
-  const Tiling spots({Range{0, shape[kZ]}, Range{0, shape[kY]}, Range{0, shape[kX]}},
-                     {1, kSpotPixels / width, width});
-  const int64_t count =
-      Volume(shape) <= pixels ? spots.count() : std::min(spots.count(), pixels / kSpotPixels);
-  Random random(seed, 0);
-  std::vector<Box> chosen;
-  for (int64_t i = 0; i < count; ++i) {
-    const int64_t first = spots.count() * i / count;
-    chosen.push_back(spots[first + random.Below(spots.count() * (i + 1) / count - first)]);
+// A pass over the patches reads this many pixels. The direct way makes only one, so it takes more.
+constexpr int64_t kDirectPixels = 1 << 16;
+constexpr int64_t kIteratedPixels = 1 << 14;
+
+// Small boxes that cover the image, of which `count` are used.
+struct Spots {
+  Spots(const Vec3& shape, bool direct)
+      : size(SizeFor(shape)),
+        all({Range{0, shape[kZ]}, Range{0, shape[kY]}, Range{0, shape[kX]}}, size) {
+    const int64_t pixels = direct ? kDirectPixels : kIteratedPixels;
+    count = Volume(shape) <= pixels ? all.count() : std::min(all.count(), pixels / kSpotPixels);
   }
-  return chosen;
-}
+
+  static Vec3 SizeFor(const Vec3& shape) {
+    const int64_t width = std::min(shape[kX], shape[kY] == 1 ? kSpotPixels : kLanes);
+    return {1, std::min(shape[kY], kSpotPixels / width), width};
+  }
+
+  // Spread evenly over the image.
+  std::vector<Box> Choose(uint64_t seed) const {
+    Random random(seed, 0);
+    std::vector<Box> chosen;
+    chosen.reserve(count);
+    for (int64_t i = 0; i < count; ++i) {
+      const int64_t first = all.count() * i / count;
+      chosen.push_back(all[first + random.Below(all.count() * (i + 1) / count - first)]);
+    }
+    return chosen;
+  }
+
+  Vec3 size;
+  Tiling all;
+  int64_t count = 0;
+};
 
 // Sums over patches x of x and of x x' Q, where Q is the identity if it has no planes.
 class Moments {
  public:
-  Moments(int64_t samples, int64_t vectors)
-      : products(MatrixXd::Zero(vectors, samples)), sum(VectorXd::Zero(samples)) {}
+  Moments(int64_t samples, int64_t vectors, Monitor& monitor)
+      : products(vectors, samples), sum(VectorXd::Zero(samples)) {
+    InSlices(samples, vectors, monitor,
+             [&](int64_t first, int64_t size) { products.middleCols(first, size).setZero(); });
+  }
 
   void Add(const Scene& scene, std::span<const Box> spots, const Planes& q, Monitor& monitor) {
     const FlushSubnormals flush;
     Block block;
     Planes patches;
-    patches.Resize(kBatch + 2 * kSpotPixels, sum.size());
+    int64_t pixels = 0;
+    for (const Box& spot : spots) pixels += Volume(Size(spot));
+    patches.Resize(std::min(pixels, kBatch + kSpotPixels), sum.size());
     int64_t held = 0;
     for (const Box& spot : spots) {
       monitor.Poll();
@@ -65,7 +89,9 @@ class Moments {
           for (int64_t i = 0; i < sum.size(); ++i) patch[i] = block.guide[i][pixel];
         }
       });
-      if (held >= kBatch || &spot == &spots.back()) AddBatch(patches, std::exchange(held, 0), q);
+      if (held >= kBatch || &spot == &spots.back()) {
+        AddBatch(patches, std::exchange(held, 0), q, monitor);
+      }
     }
   }
 
@@ -77,25 +103,36 @@ class Moments {
   static constexpr int64_t kBatch = 128;
 
  private:
-  void AddBatch(const Planes& patches, int64_t held, const Planes& q) {
+  void AddBatch(const Planes& patches, int64_t held, const Planes& q, Monitor& monitor) {
     const int64_t samples = sum.size();
     const int64_t columns = RoundUp(products.rows(), kLanes);
     const Planes* right = &patches;
     if (q.count() > 0) {
       projected_.Resize(held, columns);
-      Multiply({held, samples, columns, AsRows(patches), AsRows(q), AsRows(projected_)});
+      InSlices(held, samples * columns, monitor, [&](int64_t first, int64_t size) {
+        Multiply({.rows = size,
+                  .depth = samples,
+                  .columns = columns,
+                  .left = {patches[first], patches.stride()},
+                  .right = AsRows(q),
+                  .out = {projected_[first], projected_.stride()}});
+      });
       right = &projected_;
     }
-    batch_.Resize(samples, columns);
-    Multiply({.rows = samples,
-              .depth = held,
-              .columns = columns,
-              .left = {patches[0], 1},
-              .right = AsRows(*right),
-              .out = AsRows(batch_),
-              .left_step = patches.stride()});
-    products += RowsMap(batch_[0], products.rows(), samples, batch_.stride()).cast<double>();
-    sum += RowsMap(patches[0], samples, held, patches.stride()).rowwise().sum().cast<double>();
+    InSlices(samples, held * columns, monitor, [&](int64_t first, int64_t size) {
+      batch_.Resize(size, columns);
+      Multiply({.rows = size,
+                .depth = held,
+                .columns = columns,
+                .left = {patches[0] + first, 1},
+                .right = AsRows(*right),
+                .out = AsRows(batch_),
+                .left_step = patches.stride()});
+      products.middleCols(first, size) +=
+          RowsMap(batch_[0], products.rows(), size, batch_.stride()).cast<double>();
+      sum.segment(first, size) +=
+          RowsMap(patches[0] + first, size, held, patches.stride()).rowwise().sum().cast<double>();
+    });
     count += static_cast<double>(held);
   }
 
@@ -111,12 +148,13 @@ MatrixXd ApplyCovariance(const Scene& scene, std::span<const Box> spots, const M
   Planes q;
   q.Resize(vectors.rows(), vectors.cols());
   for (int64_t i = 0; i < vectors.rows(); ++i) {
+    if (i % 1024 == 0) monitor.Poll();
     for (int64_t j = 0; j < vectors.cols(); ++j) q[i][j] = static_cast<float>(vectors(i, j));
   }
   std::vector<Moments> parts;
   parts.reserve(kParts);
   for (int part = 0; part < kParts; ++part) {
-    parts.emplace_back(samples, direct ? samples : vectors.cols());
+    parts.emplace_back(samples, direct ? samples : vectors.cols(), monitor);
   }
   ParallelFor(kParts, [&](int64_t part, int /*worker*/) {
     const size_t first = spots.size() * part / kParts;
@@ -125,14 +163,53 @@ MatrixXd ApplyCovariance(const Scene& scene, std::span<const Box> spots, const M
   });
   Moments& all = parts[0];
   for (int part = 1; part < kParts; ++part) {
-    all.products += parts[part].products;
+    InSlices(samples, all.products.rows(), monitor, [&](int64_t first, int64_t size) {
+      all.products.middleCols(first, size) += parts[part].products.middleCols(first, size);
+    });
     all.sum += parts[part].sum;
     all.count += parts[part].count;
   }
   const double count = std::max(all.count, 1.0);
   const VectorXd mean = all.sum / count;
   const VectorXd projected_mean = direct ? mean : VectorXd(vectors.transpose() * mean);
-  return all.products.transpose() / count - mean * projected_mean.transpose();
+  MatrixXd result(samples, all.products.rows());
+  InSlices(samples, 4 * result.cols(), monitor, [&](int64_t first, int64_t size) {
+    result.middleRows(first, size) = all.products.middleCols(first, size).transpose() / count -
+                                     mean.segment(first, size) * projected_mean.transpose();
+  });
+  return result;
+}
+
+int64_t IteratedVectors(int64_t samples, int dims) {
+  return std::min<int64_t>(samples, dims + kSpareVectors);
+}
+
+// Subspace iteration: random vectors turn towards the leading components each time that the
+// covariance is applied, and the covariance within their span then sorts them.
+MatrixXd IterateComponents(const Scene& scene, std::span<const Box> spots, uint64_t seed,
+                           Monitor& monitor) {
+  const int64_t samples = scene.patch_samples();
+  const int64_t count = IteratedVectors(samples, scene.spec().pca_dims);
+  Random random(seed, 1);
+  MatrixXd image(samples, count);
+  for (auto column : image.colwise()) {
+    monitor.Poll();
+    for (double& value : column) value = random.Uniform() - 0.5;
+  }
+  MatrixXd vectors;
+  for (int iteration = 0; iteration < kIterations; ++iteration) {
+    vectors = Orthonormalize(std::move(image), monitor);
+    image = ApplyCovariance(scene, spots, vectors, monitor);
+  }
+  MatrixXd within = MatrixXd::Zero(count, count);
+  InSlices(samples, count * count, monitor, [&](int64_t first, int64_t size) {
+    within += vectors.middleRows(first, size).transpose() * image.middleRows(first, size);
+  });
+  const MatrixXd rotation = Decompose(within).vectors;
+  InSlices(samples, count * count, monitor, [&](int64_t first, int64_t size) {
+    image.middleRows(first, size) = vectors.middleRows(first, size) * rotation;
+  });
+  return image;
 }
 
 }  // namespace
@@ -141,33 +218,41 @@ std::vector<float> FindPatchBasis(const Scene& scene, uint64_t seed, Monitor& mo
   const int64_t samples = scene.patch_samples();
   const int dims = scene.spec().pca_dims;
   const bool direct = samples <= kLargestDirect;
-  const std::vector<Box> spots = ChooseSpots(scene.spec().shape, direct ? 1 << 16 : 1 << 14, seed);
-  MatrixXd components;
-  if (direct) {
-    components = Decompose(ApplyCovariance(scene, spots, {}, monitor)).vectors;
-  } else {
-    Random random(seed, 1);
-    MatrixXd image =
-        MatrixXd::NullaryExpr(samples, std::min<int64_t>(samples, dims + kSpareVectors),
-                              [&] { return random.Uniform() - 0.5; });
-    MatrixXd vectors;
-    for (int iteration = 0; iteration < kIterations; ++iteration) {
-      vectors = Orthonormalize(image);
-      image = ApplyCovariance(scene, spots, vectors, monitor);
-    }
-    components = vectors * Decompose(vectors.transpose() * image).vectors;
-  }
-  const Eigen::MatrixXf leading = components.leftCols(dims).cast<float>();
-  return {leading.data(), leading.data() + leading.size()};
+  const std::vector<Box> spots = Spots(scene.spec().shape, direct).Choose(seed);
+  const MatrixXd components = direct ? Decompose(ApplyCovariance(scene, spots, {}, monitor)).vectors
+                                     : IterateComponents(scene, spots, seed, monitor);
+  std::vector<float> basis(samples * dims);
+  Eigen::MatrixXf::Map(basis.data(), samples, dims) = components.leftCols(dims).cast<float>();
+  return basis;
 }
 
-double PatchBasisBytes(const Spec& spec, int threads) {
-  if (spec.pca_dims == 0) return 0;
+PatchBasisCost CostOfPatchBasis(const Spec& spec, int threads) {
+  if (spec.pca_dims == 0) return {};
+  const bool direct = spec.patch_samples <= kLargestDirect;
+  const Spots spots(spec.shape, direct);
   const auto samples = static_cast<double>(spec.patch_samples);
-  const double vectors =
-      samples <= kLargestDirect ? samples : spec.pca_dims + kSpareVectors + kLanes;
-  const double batches = std::min(threads, kParts) * (Moments::kBatch + 4.0 * kSpotPixels);
-  return samples * (vectors * (1.5 * kParts + 5) * sizeof(double) + batches * sizeof(float));
+  const double vectors = direct ? samples : IteratedVectors(spec.patch_samples, spec.pca_dims);
+  const double columns = RoundUp(static_cast<int64_t>(vectors), kLanes);
+
+  // A spot is loaded with its patches, and as much again around them to fill holes from.
+  double block = spec.stored_planes + 1.0;
+  for (const int axis : {kZ, kY, kX}) {
+    block *= spots.size[axis] + 4.0 * spec.patch[axis] + (axis == kX ? kLanes : axis == kY);
+  }
+  // The work of moving one number without wide vectors, or of loading it.
+  constexpr double kMove = 20;
+  const double per_sample = kMove + (direct ? 2 : 4) * columns + kMove * columns / Moments::kBatch;
+  const double per_spot = kMove * (block + 4 * samples) + Volume(spots.size) * samples * per_sample;
+  // Each part's sums are cleared and added up, in memory that is new.
+  const double pass = spots.count * per_spot + 8 * kMove * kParts * samples * vectors;
+  const double passes = direct ? pass : kIterations * (pass + OrthonormalizeWork(samples, vectors));
+
+  const double patches = (Moments::kBatch + kSpotPixels) * (samples + columns + 4 * kLanes);
+  // A block lists where each sample of a patch lies, in lists that may be half empty.
+  const double per_thread = sizeof(float) * (block + patches + samples * columns) + 64 * samples;
+  return {.work = passes + DecomposeWork(vectors),
+          .bytes = samples * columns * (kParts + 5) * sizeof(double) + spots.count * sizeof(Box) +
+                   std::min(threads, kParts) * per_thread};
 }
 
 }  // namespace hdfilter::internal

@@ -14,8 +14,13 @@ namespace hdfilter::internal {
 // must have no basis yet.
 std::vector<float> FindPatchBasis(const Scene& scene, uint64_t seed, Monitor& monitor);
 
-// An upper estimate of its memory, on `threads` threads.
-double PatchBasisBytes(const Spec& spec, int threads);
+struct PatchBasisCost {
+  double work = 0;
+  double bytes = 0;
+};
+
+// What FindPatchBasis takes on `threads` threads.
+PatchBasisCost CostOfPatchBasis(const Spec& spec, int threads);
 
 }  // namespace hdfilter::internal
 

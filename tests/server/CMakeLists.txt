@@ -2,6 +2,8 @@ add_library(fake_peer STATIC fake_peer.cc)
 target_link_libraries(fake_peer PUBLIC hdfilter_server)
 hdfilter_test(server_test SOURCES call_test.cc network_test.cc scheduling_test.cc
               LIBRARIES fake_peer)
+hdfilter_test(estimate_test SOURCES estimate_test.cc LIBRARIES hdfilter_proto TBB::tbb)
+target_link_options(estimate_test PRIVATE LINKER:--wrap=malloc,--wrap=calloc,--wrap=free)
 
 # The Python tests talk to the real binary as any client would, through stock gRPC.
 set(stubs ${CMAKE_CURRENT_BINARY_DIR}/stubs)
