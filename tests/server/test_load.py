@@ -179,6 +179,8 @@ def test_drain_is_cut_short_by_its_timeout_or_a_second_signal(second_signal):
 def test_job_outlives_its_connections_age():
     with Server("--max-connection-age", 0.1) as server:
         assert samples(server.stream(paced(messages(IMAGE, IDENTITY), 0.4))) == IMAGE.tobytes()
+        server.filter(request(IMAGE))
+    assert len({line["peer"] for line in server.events("request")}) == 2
 
 
 def test_threads_follow_the_affinity_mask():

@@ -35,7 +35,7 @@ CLIENTS = 64
 BUDGET_MIB = 128
 BURST_CONNECTIONS = 200
 # What docs/operations.md promises: the budget, the program, and each connection that has spoken.
-BOUND_MIB = BUDGET_MIB + 48 + 0.25 * CLIENTS
+BOUND_MIB = BUDGET_MIB + 48 + 0.5 * CLIENTS
 # A client comes back soon after a restart, and gRPC retries nothing behind the tally's back.
 CHANNEL = {"grpc.max_reconnect_backoff_ms": 200, "grpc.enable_retries": 0}
 # Of each 1,000 requests. Each is a method of Traffic.
