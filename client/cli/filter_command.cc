@@ -52,7 +52,7 @@ class FilterCommand : public Command {
   void AddFlags(Flags& flags) override {
     flags.AddArguments("FILES", &files_, "INPUT OUTPUT, or any number of inputs with --out-dir");
     AddFilterFlags(options_, flags);
-    flags.Group("Guides");
+    flags.Group("Guides", !std::holds_alternative<Denoise>(options_.operation));
     guide_.AddFlags("guide", "Measure likeness in this file, not in the input", flags);
     extra_guide_.AddFlags("extra-guide", "Also measure it in this one: infrared, depth", flags);
     flags.Add("--extra-sigma", &options_.extra_sigma, "The extra guide's sigma_range")

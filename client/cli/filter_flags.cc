@@ -48,17 +48,21 @@ void AddOperationFlags(Denoise& denoise, Flags& flags) {
 void AddFilterFlags(Options& options, Flags& flags) {
   flags.Group("Filter");
   std::visit([&](auto& operation) { AddOperationFlags(operation, flags); }, options.operation);
+  // Denoise picks its own kernel and always computes it exactly.
+  const bool chooses = !std::holds_alternative<Denoise>(options.operation);
+  flags.Group("Filter", chooses);
   flags.AddChoice("--range-kernel", &options.range_kernel,
                   {{"gaussian", RangeKernel::kGaussian},
                    {"exponential", RangeKernel::kExponential},
                    {"lorentz", RangeKernel::kLorentz}},
                   "How weight falls with difference");
+  flags.Group("Filter");
   flags.AddChoice(
       "--border", &options.border,
       {{"reflect", Border::kReflect}, {"replicate", Border::kReplicate}, {"clip", Border::kClip}},
       "What lies outside the image");
 
-  flags.Group("Method");
+  flags.Group("Method", chooses);
   flags.AddChoice("--method", &options.method, ChoicesUpTo<Method>(Method::kMonteCarlo),
                   "auto takes the fastest route that reaches --target-psnr");
   flags
@@ -70,11 +74,13 @@ void AddFilterFlags(Options& options, Flags& flags) {
       "--landmark-selection", &options.landmark_selection,
       {{"k-means", LandmarkSelection::kKMeans}, {"uniform", LandmarkSelection::kUniform}},
       "For nystrom");
+  flags.Group("Method", std::holds_alternative<Nlm>(options.operation));
   MonteCarlo& monte_carlo = options.monte_carlo;
   flags.Add("--sample-ratio", &monte_carlo.sample_ratio, "For monte-carlo: the share sampled");
   flags.Add("--whole-image", &monte_carlo.whole_image, "For monte-carlo: search the whole image");
   flags.Add("--no-column-normalization", &monte_carlo.column_normalization,
             "For --whole-image: do not balance the sampled pixels' influence");
+  flags.Group(chooses ? "Method" : "Filter");
   flags.Add("--seed", &options.seed, "The source of all randomness (default: 0)");
 }
 

@@ -3,14 +3,51 @@
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
+#include <algorithm>
 #include <iostream>
+#include <numeric>
 
+#include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "hdfilter/filter.h"
 
 namespace hdfilter::cli {
+namespace {
+
+// The fewest letters to add, drop or change that turn one word into the other.
+size_t EditDistance(const std::string& a, const std::string& b) {
+  std::vector<size_t> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : a) {
+    size_t diagonal = row[0]++;
+    for (size_t i = 1; i < row.size(); ++i) {
+      const size_t changed = diagonal + (letter == b[i - 1] ? 0 : 1);
+      diagonal = std::exchange(row[i], std::min({changed, row[i] + 1, row[i - 1] + 1}));
+    }
+  }
+  return row.back();
+}
+
+// Says that `word` is no command, and names the one that it resembles or begins, if any.
+std::string UnknownCommand(const CLI::App& app, const std::string& word) {
+  const std::string typed = absl::AsciiStrToLower(word);
+  std::string hint;
+  // Swapping two letters takes two edits. A word of one or two is that near to any short name.
+  size_t nearest = typed.size() > 2 ? 3 : 2;
+  for (const CLI::App* command : app.get_subcommands({})) {
+    const std::string& name = command->get_name();
+    const size_t distance =
+        !typed.empty() && name.starts_with(typed) ? 0 : EditDistance(typed, name);
+    if (distance >= nearest) continue;
+    nearest = distance;
+    hint = absl::StrCat(": did you mean '", name, "'?");
+  }
+  return absl::StrCat("'", word, "' is not a command", hint);
+}
+
+}  // namespace
 
 bool Parse(const std::string& text, std::string* value) {
   *value = text;
@@ -69,8 +106,8 @@ Flags& Flags::Env(const std::string& variable) {
   return *this;
 }
 
-Flags& Flags::Group(const std::string& title) {
-  group_ = title;
+Flags& Flags::Group(const std::string& title, bool shown) {
+  group_ = shown ? title : "";  // CLI11 hides the group that has no name.
   return *this;
 }
 
@@ -104,8 +141,10 @@ std::optional<int> CommandLine::Parse(int argc, char** argv) {
     return app_->exit(request);
   } catch (const CLI::ParseError& error) {
     const std::vector<CLI::App*> chosen = app_->get_subcommands();
-    std::cerr << "hdfilter: error: " << error.what() << "\nSee 'hdfilter "
-              << (chosen.empty() ? "" : chosen.front()->get_name() + " ") << "--help'.\n";
+    const bool unknown = chosen.empty() && argc > 1 && argv[1][0] != '-';
+    std::cerr << "hdfilter: error: " << (unknown ? UnknownCommand(*app_, argv[1]) : error.what())
+              << "\nSee 'hdfilter " << (chosen.empty() ? "" : chosen.front()->get_name() + " ")
+              << "--help'.\n";
     return 2;
   }
   if (!app_->get_subcommands().empty()) return std::nullopt;

@@ -92,8 +92,8 @@ class Flags {
   Flags& ValueName(const std::string& name);
   Flags& Env(const std::string& variable);
 
-  // Starts a section of the help.
-  Flags& Group(const std::string& title);
+  // Starts a section of the help. Flags that are not `shown` there are accepted all the same.
+  Flags& Group(const std::string& title, bool shown = true);
 
  private:
   Flags& ShowDefault(double value);

@@ -47,7 +47,8 @@ std::string DescribeOutcome(const Report& report) {
                                      seconds < 1 ? absl::StrFormat("%.3g ms", 1000 * seconds)
                                                  : absl::StrFormat("%.1f s", seconds));
   if (std::isfinite(report.error.psnr_db)) {
-    absl::StrAppendFormat(&outcome, ", %.1f dB from the exact filter (at least %.1f)",
+    absl::StrAppendFormat(&outcome,
+                          ", matches the exact filter to %.1f dB (at least %.1f; higher is closer)",
                           report.error.psnr_db, report.error.psnr_lower_db);
   } else if (report.method != Method::kExact) {
     outcome += ", equal to the exact filter where checked";

@@ -12,7 +12,8 @@ namespace hdfilter::cli {
 // Such as "bilateral, sigma_space 10, sigma_range 40".
 std::string DescribeFilter(const Report& report);
 
-// Such as "auto in 31 ms, 58.2 dB from the exact filter (at least 57.5)".
+// Such as "auto in 31 ms, matches the exact filter to 58.2 dB (at least 57.5; higher is
+// closer)".
 std::string DescribeOutcome(const Report& report);
 
 }  // namespace hdfilter::cli

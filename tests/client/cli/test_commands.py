@@ -252,3 +252,33 @@ def test_compare_skips_missing_samples_and_refuses_other_shapes(cli):
 @pytest.mark.parametrize("command", ["bilateral", "nlm", "denoise", "info", "compare"])
 def test_help_has_examples(cli, command):
     assert f"Examples:\n  hdfilter {command} " in cli.run(command, "--help").stdout
+
+
+def test_help_hides_flags_that_have_no_use_but_they_stay_accepted(cli, noise):
+    shown = {name: cli.run(name, "--help").stdout for name in ("denoise", "nlm")}
+    for flag in ("--guide", "--extra-sigma", "--method", "--landmarks", "--whole-image"):
+        assert (flag in shown["nlm"], flag in shown["denoise"]) == (True, False), flag
+    assert all(flag in shown["denoise"] for flag in ("--noise-sigma", "--border", "--seed"))
+    np.save("in.npy", noise(16, 16))
+    cli.run("denoise", "in.npy", "out.npy", "--method=exact", "--target-psnr=40", "--landmarks=4")
+
+
+@pytest.mark.parametrize(
+    ("typed", "hint"),
+    [
+        ("bilaterl", ": did you mean 'bilateral'?"),
+        ("denosie", ": did you mean 'denoise'?"),
+        ("NLM", ": did you mean 'nlm'?"),
+        ("comp", ": did you mean 'compare'?"),
+        ("photo.png", ""),
+    ],
+)
+def test_a_mistyped_command_gets_a_suggestion(cli, typed, hint):
+    message = cli.run(typed, "in.png", "--json", status=2).stderr
+    assert f"'{typed}' is not a command{hint}\n" in message
+
+
+def test_the_summary_says_which_way_is_closer(cli, noise):
+    np.save("in.npy", noise(40, 40))
+    flags = ["--sigma-space=3", "--sigma-range=30", "--method=clustering"]
+    assert "higher is closer" in cli.run("bilateral", "in.npy", "out.npy", *flags).stderr
