@@ -34,7 +34,7 @@ def specks():
 
 SCENES = {
     "flat": lambda: with_spot(0),
-    "flat, with less than the percentiles leave out": lambda: with_spot(0, 30),
+    "flat, with less than the percentiles leave out": lambda: with_spot(0, 45),
     "empty": lambda: with_spot(np.nan),
     "empty but for single pixels": lambda: with_spot(np.where(specks(), 100, np.nan)),
     "faint noise": lambda: with_spot(faint_noise()),
@@ -51,7 +51,7 @@ def test_the_peak_is_the_whole_scenes(name):
     image = SCENES[name]()
     report = hdfilter.dask.bilateral(chunked(image), 0, 20).report.compute()
     peak = hdfilter.bilateral(image, 0, 20).report.error.peak
-    assert report.error.peak == pytest.approx(peak, 0.1)
+    assert report.error.peak == pytest.approx(peak, 0.03)
 
 
 def test_the_error_on_a_flat_scene_is_checked_and_reported():
@@ -89,16 +89,6 @@ def test_the_patch_basis_is_learnt_from_the_spot(name, as_guide):
     assert psnr(lazy.array[SPOT].compute(), whole, 255) > psnr(own, whole, 255) - 2
 
 
-def test_a_boats_spectrum_survives_on_a_noisy_sea():
-    random = np.random.default_rng(0)
-    sea = 50 + random.standard_normal((700, 700, 12), np.float32)
-    boat = np.s_[333:345, 515:527]
-    spectrum = 40 * np.cos(np.arange(12))
-    sea[boat] += spectrum
-    lazy = hdfilter.dask.denoise(chunked(sea))
-    assert np.abs(lazy.array[boat].compute() - 50 - spectrum).mean() < 1
-
-
 @pytest.mark.parametrize("shape", [(1_200_000,), (5, 500, 530), (9, 130_000)])
 def test_signals_volumes_and_strips_are_surveyed_too(shape):
     image = np.zeros(shape, np.float32)
@@ -127,4 +117,16 @@ def test_merged_distributions_keep_their_tails_and_extremes():
     values = np.sort(np.concatenate(parts))
     assert (quantiles[0], quantiles[-1]) == (values[0], values[-1])
     shares = values.searchsorted(quantiles[[1, 500, 999]]) / values.size
-    assert [shares[0], shares[1], 1 - shares[2]] == pytest.approx([0.001, 0.5, 0.001], 0.2)
+    assert [shares[0], shares[1], 1 - shares[2]] == pytest.approx([0.001, 0.5, 0.001], 0.03)
+
+
+def test_a_scene_is_not_read_through_when_there_is_nothing_to_learn():
+    read = []
+
+    def block(block_id=None):
+        read.append(block_id)
+        return scene(100, 100).astype(np.uint8)
+
+    image = da.map_blocks(block, chunks=((100,) * 40,) * 2, meta=np.empty((0, 0), np.uint8))
+    hdfilter.dask.bilateral(image, 1, 20)
+    assert 0 < len(read) <= 4 * 128

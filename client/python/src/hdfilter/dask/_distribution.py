@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-# From a block of four million samples, this leaves 130 beyond each of the peak's percentiles.
-_DRAWS = 1 << 17
-# The shares at which values are binned. A bin is a tenth as wide as its distance from the end.
-_HALF = np.geomspace(1e-7, 0.5, 160)
+# The bulk of a block's values is known from this many draws. Its tails are counted exactly.
+_DRAWS = 1 << 14
+_TAIL_DRAWS = _DRAWS // 100
+# The shares at which values are binned. A bin's width is under 1% of its distance from the end.
+_HALF = np.geomspace(1e-7, 0.5, 2000)
 _EDGES = np.concatenate([[0], _HALF, 1 - _HALF[-2::-1], [1]])
 
 
@@ -27,10 +28,11 @@ class Distribution:
     def of(samples: NDArray[Any], random: np.random.Generator) -> Distribution:
         if samples.size == 0:
             return Distribution(np.empty(0), np.empty(0))
-        drawn = samples if samples.size <= _DRAWS else random.choice(samples, _DRAWS)
-        values = np.concatenate([[samples.min()], np.sort(drawn), [samples.max()]], dtype=float)
-        counts = np.pad(np.full(drawn.size, samples.size / drawn.size), 1)
-        return Distribution(values, counts)._binned()
+        bulk = np.sort(random.choice(samples, _DRAWS))[_TAIL_DRAWS:-_TAIL_DRAWS]
+        low, high = np.sort(samples[samples < bulk[0]]), np.sort(samples[samples > bulk[-1]])
+        weight = (samples.size - low.size - high.size) / bulk.size
+        counts = np.repeat([1, weight, 1], [low.size, bulk.size, high.size])
+        return Distribution(np.concatenate([low, bulk, high], dtype=float), counts)._binned()
 
     @staticmethod
     def merge(parts: Sequence[Distribution]) -> Distribution:

@@ -10,7 +10,6 @@ from typing import Any
 
 import dask
 import dask.array as da
-import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import ArrayLike, NDArray
@@ -27,7 +26,7 @@ from hdfilter._settings import Settings
 from hdfilter._tensors import Tensors, restore_axes, wire_type
 from hdfilter.dask._blocks import Blocks, plan_blocks
 from hdfilter.dask._reports import combine
-from hdfilter.dask._sample import calibrate
+from hdfilter.dask._sample import calibrate, is_masked
 
 # Dask optimizes an array and a Delayed apart. If it fused tasks, each would filter every block.
 _NO_FUSION = {"optimization.fuse.active": False}
@@ -99,7 +98,7 @@ class DaskFilters(Filters[LazyResult]):
         most_bytes = min(budget // 4, _LARGEST_BLOCK_BYTES)
         image = tensors["input"]
         sent_bytes = sum(
-            tensor.shape[-1] * wire_type(name, tensor.dtype, _is_masked(tensor)).itemsize
+            tensor.shape[-1] * wire_type(name, tensor.dtype, is_masked(tensor)).itemsize
             for name, tensor in tensors.items()
         )
         with dask.config.set(_RECHUNK_BY_TASKS):
@@ -110,10 +109,6 @@ class DaskFilters(Filters[LazyResult]):
             output, report = _build_graph(job, tensors, overall)
             array = restore_axes(output.rechunk(image.chunks), request.channel_axis)
         return LazyResult(array, report, labels), overall.warnings
-
-
-def _is_masked(tensor: da.Array) -> bool:
-    return isinstance(da.utils.meta_from_array(tensor), np.ma.MaskedArray)
 
 
 def _memory_budget(settings: Settings) -> int:

@@ -28,6 +28,11 @@ class Grid:
         self._counts = -(-self._shape // self._cell)
         self.room = int(min(max(most_pixels // math.prod(self._cell), 1), _CELLS))
 
+    def spread(self) -> NDArray[Any]:
+        """A sample of cells at random."""
+        count = math.prod(self._counts.tolist())
+        return np.sort(np.random.default_rng(0).choice(count, min(self.room, count), replace=False))
+
     def block_shape(self, pixels: int) -> tuple[int, ...]:
         """A box of whole cells that has about so many pixels, or else holds the scene."""
         block = self._cell.copy()

@@ -6,12 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 import dask
+import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
 from hdfilter import _tensors
 from hdfilter._destination import worker_destination
 from hdfilter._options import serialize_header
+from hdfilter._proto import Message
 from hdfilter._report import Report, from_message
 from hdfilter._request import Request, filter_tensors
 from hdfilter._settings import Settings
@@ -34,11 +36,13 @@ def calibrate(
     quantiles = None
     if math.prod(shape) > most_pixels:
         grid = Grid(shape, most_pixels)
-        cells, values = survey(grid, tensors, request)
-        if tensors["input"].dtype != np.uint8 and not request.make_header().options.HasField(
-            "peak"
-        ):
-            quantiles = values.quantiles(_QUANTILES)
+        header = request.make_header()
+        knows_peak = tensors["input"].dtype == np.uint8 or header.options.HasField("peak")
+        if knows_peak and header.options.HasField("bilateral") and _is_complete(tensors, header):
+            cells = grid.spread()  # There is nothing to learn: the sample serves only the advice.
+        else:
+            cells, values = survey(grid, tensors, request)
+            quantiles = None if knows_peak else values.quantiles(_QUANTILES)
         tensors = grid.mosaic(tensors, cells)
     task = functools.partial(_calibrate_on, settings, request, quantiles)
     calibration, report = dask.delayed(task, name="hdfilter-calibrate")(dict(tensors)).compute()
@@ -48,6 +52,20 @@ def calibrate(
             f"{report.method} picks landmarks for each block, so seams may show: use auto",
         )
     return calibration, replace(report, shape=shape, warnings=warnings)
+
+
+def _is_complete(tensors: Tensors, header: Message) -> bool:
+    """Whether no sample can be missing."""
+    return not any(
+        tensor.dtype.kind == "f"
+        or is_masked(tensor)
+        or any(map(getattr(header, name).HasField, ("nodata", "alpha_channel")))
+        for name, tensor in tensors.items()
+    )
+
+
+def is_masked(tensor: da.Array) -> bool:
+    return isinstance(da.utils.meta_from_array(tensor), np.ma.MaskedArray)
 
 
 def _calibrate_on(
