@@ -7,14 +7,13 @@ PATH=$PWD/build/venv/packaging/bin:$PATH
 
 # add_notices FOLDER gives an unpacked wheel the terms of every library inside it.
 add_notices() {
-  local notices library package packages=(libeigen3-dev) # Eigen is compiled in.
+  local notices package libraries packages
   notices=$(echo "$1"/*.dist-info)/licenses
-  for library in "$1"/hdfilter.libs/*; do
-    # auditwheel has put a hash in the name.
-    library=$(basename "$library" | sed -E 's/-[0-9a-f]{8}\.so/.so/')
-    packages+=("$(dpkg-query --search "*/$library" | cut -d: -f1)")
-  done
-  for package in "${packages[@]}"; do
+  # auditwheel has put a hash in each library's name.
+  mapfile -t libraries < <(find "$1/hdfilter.libs" -type f -printf '*/%f\n' | sed -E 's/-[0-9a-f]{8}\.so/.so/')
+  packages=$(dpkg-query --search "${libraries[@]}" | cut -d: -f1 | sort -u)
+  # Eigen has only headers, which are compiled in.
+  for package in $packages libeigen3-dev; do
     install -D -m 644 "/usr/share/doc/$package/copyright" "$notices/$package/copyright"
   done
   # Debian's notices only point to the full texts of the common licences.
@@ -43,6 +42,7 @@ assert result.array.std() < 5 and result.report.error.psnr_db >= 50'
 END
 }
 
+rm -rf build-wheel
 pip wheel -v --no-deps --wheel-dir "$scratch/plain" ./client/python >"$scratch/log" 2>&1 || true
 # If the core does not compile, pip makes a wheel without it.
 if ! compgen -G "$scratch/plain/*linux*.whl" >/dev/null; then
