@@ -31,7 +31,7 @@ try_in_bare_root() {
   mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Codename: bookworm' | sed -n 1p)
   "${sudo[@]}" debootstrap --variant=minbase --include=python3-pip bookworm "$root" "$mirror" >/dev/null
   pip download -q --dest "$root/tmp/wheels" build/dist/hdfilter-*.whl
-  "${sudo[@]}" env -i PATH=/usr/sbin:/usr/bin chroot "$root" sh -e <<'END'
+  "${sudo[@]}" env -i PATH=/usr/local/bin:/usr/sbin:/usr/bin chroot "$root" sh -e <<'END'
 pip install -q --break-system-packages --root-user-action=ignore --no-index /tmp/wheels/*.whl
 python3 -c '
 import hdfilter, numpy

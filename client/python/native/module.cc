@@ -31,7 +31,7 @@ struct Call {
   // For the output and the working memory.
   size_t memory_budget_bytes;
   double timeout_seconds;
-  // A request that is estimated at more operations is not run: the answer is OutOfRange.
+  // A request that is estimated at more operations, or comes to more, is dropped as OutOfRange.
   double most_work;
   int threads;
   bool forked;
@@ -48,6 +48,8 @@ struct Call {
 namespace {
 
 static_assert(std::atomic<double>::is_always_lock_free, "Python reads it as a plain double.");
+
+absl::Status TooMuchWork() { return absl::OutOfRangeError("the call would be long"); }
 
 absl::StatusOr<Inputs> Describe(const v1::FilterHeader& header) {
   absl::Status status;
@@ -86,16 +88,21 @@ auto OnThreads(const Call& call, const Work& work) {
 
 absl::StatusOr<Report> Compute(const Inputs& inputs, const Options& options, Call& call) {
   const auto start = std::chrono::steady_clock::now();
+  absl::Status reason_to_stop;
   const ProgressHook hook = [&](const Progress& progress) {
     call.fraction = progress.fraction;
     const std::chrono::duration<double> elapsed = std::chrono::steady_clock::now() - start;
-    return !call.cancelled && elapsed.count() < call.timeout_seconds;
+    if (call.cancelled) reason_to_stop = absl::CancelledError("the filter was cancelled");
+    if (progress.work > call.most_work) reason_to_stop = TooMuchWork();
+    if (elapsed.count() >= call.timeout_seconds) {
+      reason_to_stop = absl::DeadlineExceededError("the filter did not finish within the timeout");
+    }
+    return reason_to_stop.ok();
   };
-  absl::StatusOr<Report> report = OnThreads(
-      call, [&] { return FilterInto(inputs, options, {call.output, call.output_bytes}, hook); });
-  if (absl::IsCancelled(report.status()) && !call.cancelled) {
-    return absl::DeadlineExceededError("the filter did not finish within the timeout");
-  }
+  absl::StatusOr<Report> report = OnThreads(call, [&] {
+    return FilterInto(inputs, options, {call.output, call.output_bytes}, hook);
+  });
+  if (absl::IsCancelled(report.status())) return reason_to_stop;
   return report;
 }
 
@@ -118,7 +125,7 @@ absl::StatusOr<std::string> Run(Call& call) {
         "hdfilter.dask or fewer threads, or raise HDFILTER_MEMORY_BUDGET",
         bytes >> 20, call.memory_budget_bytes >> 20));
   }
-  if (estimate->work > call.most_work) return absl::OutOfRangeError("the call would be long");
+  if (estimate->work > call.most_work) return TooMuchWork();
 
   AttachSamples(call, *inputs);
   absl::StatusOr<Report> report = Compute(*inputs, *options, call);

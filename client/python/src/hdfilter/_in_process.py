@@ -16,8 +16,8 @@ from hdfilter._proto import Message
 from hdfilter._report import Limits, ServerInfo
 from hdfilter._settings import Settings
 
-# Python heeds no signal while it is inside the library. So a call that is estimated at more
-# operations than this, about 0.2 s of one core, runs on another thread while the caller watches.
+# Python heeds no signal while it is inside the library. So a call that needs more operations than
+# this, about 0.2 s of one core, starts again on another thread while the caller watches.
 _MOST_UNWATCHED_WORK = 6e9
 _WATCH_SECONDS = 0.05
 _OK, _TOO_MUCH_WORK = 0, 11
