@@ -5,11 +5,14 @@ import json
 import math
 import re
 import subprocess
+import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import data
@@ -90,7 +93,6 @@ def rivals(setting: Setting, wheel: peers.Wheel) -> dict[str, Callable[[Array], 
 def photographs(images: list[Array]) -> None:
     wheel = peers.Wheel()
     narrower = {"Without AVX-512": without_avx512} if library.has_avx512() else {}
-    table("Setting", "hdfilter", *narrower, *rivals(HEADLINE, wheel))
     settings = (
         Setting(2, 30, 4),
         Setting(2, 30),
@@ -104,19 +106,48 @@ def photographs(images: list[Array]) -> None:
         ("Barbara (10, 30)", [data.picture("classic/barbara512.png")], Setting(10, 30), "auto")
     )
     works.append(("`exact` (5, 50)", images, Setting(5, 50), "exact"))
+    results = {}
     for label, subjects, setting, method in works:
         own: dict[str, Callable[[Array], Timed]] = {
             name: partial(call, method=method, **setting.options)
-            for name, call in {"ours": ours, **narrower}.items()
+            for name, call in {"hdfilter": ours, **narrower}.items()
         }
-        (time, quality), *rest = race(subjects, setting, own | rivals(setting, wheel)).values()
-        narrow, others = rest[: len(narrower)], rest[len(narrower) :]
-        row(
-            label,
-            f"{time:.1f} ms, {quality:.0f} dB",
-            *(f"{ms:.1f} ms, {others[0][0] / ms:.1f}x" for ms, _ in narrow),
-            *(f"{ms:.0f} ms, {ms / time:.1f}x, {db:.0f} dB" for ms, db in others),
-        )
+        results[label] = race(subjects, setting, own | rivals(setting, wheel))
+    for column, (title, digits) in enumerate([("Milliseconds", 1), ("PSNR, dB", 0)]):
+        table(title, *results[str(HEADLINE)])
+        for label, figures in results.items():
+            row(label, *(f"{pair[column]:.{digits}f}" for pair in figures.values()))
+
+
+def python(images: list[Array]) -> None:
+    """The whole of a call from Python, with its arguments and its report."""
+    import hdfilter  # `library` has put it on the path.
+
+    warnings.simplefilter("ignore", hdfilter.FilterWarning)
+
+    def package(setting: Setting, address: str | None, image: Array) -> Timed:
+        start = time.perf_counter()
+        result = hdfilter.bilateral(image, setting.sigma_space, setting.sigma_range, server=address)
+        return time.perf_counter() - start, result.array
+
+    small = Setting(2, 30)
+    crops = [np.ascontiguousarray(image[200:264, 200:264]) for image in images]
+    opencv = partial(peers.opencv, sigma_space=2, sigma_range=30, radius=small.radius)
+    table("Call", "Python, ms", "Beside", "Its ms", "Ratio")
+
+    def compare(label: str, other: str, times: tuple[float, float]) -> None:
+        first, second = times
+        row(label, f"{1e3 * first:.2f}", other, f"{1e3 * second:.2f}", f"{first / second:.2f}")
+
+    times = mean_times(crops, partial(package, small, None), opencv, rounds=201)
+    compare(f"64 x 64 {small}", f"OpenCV {peers.OPENCV_VERSION}", times)
+    for setting in (small, HEADLINE):
+        core = partial(ours, **setting.options)
+        times = mean_times(images, partial(package, setting, None), core, rounds=31)
+        compare(f"Kodak {setting}", "The C++ library", times)
+    with server() as (address, _):
+        times = mean_times(images, partial(package, HEADLINE, address), core)
+    compare(f"Kodak {HEADLINE}, on a server over loopback", "The C++ library", times)
 
 
 def against_exact(_: list[Array]) -> None:
@@ -172,14 +203,25 @@ def server() -> Iterator[tuple[str, int]]:
             process.kill()
 
 
+def mean_times(
+    images: list[Array],
+    first: Callable[[Array], Timed],
+    second: Callable[[Array], Timed],
+    rounds: int = 9,
+) -> tuple[float, float]:
+    """The seconds of two calls that take turns."""
+    pairs = [
+        in_turn({"first": partial(first, image), "second": partial(second, image)}, rounds)
+        for image in images
+    ]
+    return fmean(pair["first"][0] for pair in pairs), fmean(pair["second"][0] for pair in pairs)
+
+
 def mean_ratio(
     images: list[Array], first: Callable[[Array], Timed], second: Callable[[Array], Timed]
 ) -> float:
-    pairs = [
-        in_turn({"first": partial(first, image), "second": partial(second, image)}, 9)
-        for image in images
-    ]
-    return sum(pair["first"][0] for pair in pairs) / sum(pair["second"][0] for pair in pairs)
+    above, below = mean_times(images, first, second)
+    return above / below
 
 
 def scaling(images: list[Array]) -> None:
@@ -199,9 +241,6 @@ def scaling(images: list[Array]) -> None:
     rates = json.loads(subprocess.check_output(BUILD / "bench/bench_loops"))
     row("Gain from a second thread", f"{gain:.2f}")
     row("The same for a loop of multiply-adds", f"{rates.pop('peak_on_two') / rates['peak']:.2f}")
-    with server() as (address, _):
-        remote = mean_ratio(images, partial(headline, server=address), headline)
-    row("Client's time over loopback, over the library call's", f"{remote:.2f}")
 
     table("Loop, on one core", "Multiply-adds a second", "Share of the peak")
     for name, rate in rates.items():
@@ -262,7 +301,8 @@ def plot(images: list[Array]) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (photographs, against_exact, scaling, memory, plot)}
+    every = (photographs, python, against_exact, scaling, memory, plot)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument(
