@@ -25,6 +25,9 @@
 namespace hdfilter::server {
 namespace {
 
+// It is never shut down: that can wait 10 s for one of its threads, and exit needs none of it.
+void StartGrpc() { grpc_init(); }
+
 absl::Status CheckHealth(const std::shared_ptr<grpc::Channel>& channel) {
   grpc::ClientContext context;
   context.set_deadline(std::chrono::system_clock::now() + std::chrono::seconds(2));
@@ -38,6 +41,7 @@ absl::Status Probe(const ServerOptions& options) {
   const std::string address =
       absl::StrReplaceAll(options.health_listen.empty() ? options.listen : options.health_listen,
                           {{"0.0.0.0:", "127.0.0.1:"}, {"[::]:", "localhost:"}});
+  StartGrpc();
   grpc::ChannelArguments arguments;
   arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
   return CheckHealth(
@@ -122,9 +126,12 @@ void LogWarning(const std::string& message) {
 }
 
 absl::Status Serve(const Flags& flags) {
+  // These two must come before any other thread, gRPC's included. An earlier one would have a heap
+  // of its own, and would take the signals that are meant for Wait.
   KeepFreedMemory();
-  RaiseOpenFileLimit();
   Signals signals;
+  RaiseOpenFileLimit();
+  StartGrpc();
   const LogScope log(flags.log_level);
   grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   const Limits& limits = flags.server.limits;
@@ -167,9 +174,6 @@ int main(int argc, char** argv) {
   const auto parsed = server::ParseFlags(argc, argv);
   if (const int* exit_status = std::get_if<int>(&parsed)) return *exit_status;
   const auto& flags = std::get<server::Flags>(parsed);
-  // Never matched: shutting gRPC down can wait 10 s for one of its threads, and exit needs none of
-  // it.
-  grpc_init();
   const absl::Status status = flags.probe ? server::Probe(flags.server) : server::Serve(flags);
   if (status.ok()) return 0;
   std::cerr << "hdfilter-server: " << status.message() << '\n';

@@ -5,6 +5,7 @@ import re
 import shutil
 import signal
 import subprocess
+import time
 
 import grpc
 import numpy as np
@@ -130,7 +131,10 @@ def test_token_is_replaced_with_no_restart_and_a_bad_one_changes_nothing(tmp_pat
 
     (tmp_path / "token").write_text("first")
     with Server("--token-file", tmp_path / "token") as server:
-        server.process.send_signal(signal.SIGHUP)
+        # Some of them come while the main thread is busy.
+        for _ in range(300):
+            server.process.send_signal(signal.SIGHUP)
+            time.sleep(0.001)
         wait_for(lambda: server.events("reloaded"))
         assert accepted("first")
         (tmp_path / "token").write_text("two words")
