@@ -21,7 +21,8 @@ void MakeRoom(size_t new_bytes, size_t unreserved_bytes) {
   // Small jobs share the cost of a look, and can exceed the budget by no more than this meanwhile.
   constexpr size_t kBytesPerLook = 16 << 20;
   static std::atomic<size_t> since_last_look = 0;
-  if ((since_last_look += new_bytes) < kBytesPerLook) return;
+  since_last_look += new_bytes;
+  if (since_last_look < kBytesPerLook) return;
   since_last_look = 0;
   if (ResidentBytes() > unreserved_bytes) ReturnFreedMemory();
 }
