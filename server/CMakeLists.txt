@@ -21,6 +21,8 @@ add_library(
   network/page.cc network/port.cc network/relay.cc network/sockets.cc network/tls.cc ${service})
 add_dependencies(hdfilter_server hdfilter_generated)
 target_include_directories(hdfilter_server SYSTEM PRIVATE ${HDFILTER_ASIO_DIR})
+# Asio 1.22 does not see that clang 17 and later have coroutines.
+set_source_files_properties(network/relay.cc PROPERTIES COMPILE_DEFINITIONS ASIO_HAS_CO_AWAIT=1)
 target_link_libraries(hdfilter_server PUBLIC hdfilter_proto PRIVATE absl::str_format OpenSSL::SSL
                                                                     TBB::tbb)
 
