@@ -17,8 +17,9 @@ from hdfilter._report import Limits, ServerInfo
 from hdfilter._settings import Settings
 
 # Python heeds no signal while it is inside the library. So a call that needs more operations than
-# this, about 0.2 s of one core, starts again on another thread while the caller watches.
-_MOST_UNWATCHED_WORK = 6e9
+# this, at most about a second of one core, starts again on another thread while the caller watches.
+# That costs up to a millisecond, which a photograph's call should be spared.
+_MOST_UNWATCHED_WORK = 3e10
 _WATCH_SECONDS = 0.05
 _OK, _TOO_MUCH_WORK = 0, 11
 _FAILURES = {1: "CANCELLED", 3: "INVALID_ARGUMENT", 4: "DEADLINE_EXCEEDED", 8: "RESOURCE_EXHAUSTED"}
