@@ -4,6 +4,7 @@
 #include <new>
 
 #include "absl/strings/str_cat.h"
+#include "core/advice/idle_options.h"
 #include "core/methods.h"
 #include "core/plan/spec.h"
 #include "core/plan/validate.h"
@@ -34,6 +35,7 @@ absl::StatusOr<Report> Run(const Inputs& inputs, const Options& options,
   absl::StatusOr<Report> report =
       internal::FindMethod(options).run({inputs, options, output, monitor, clock});
   if (!report.ok()) return report;
+  internal::WarnOfIdleOptions(options, report->warnings);
   constexpr std::array kOperations = {"bilateral", "nlm", "denoise"};
   report->operation = kOperations.at(options.operation.index());
   report->shape = inputs.input.info.shape;

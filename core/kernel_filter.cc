@@ -1,5 +1,6 @@
 #include "core/kernel_filter.h"
 
+#include "core/advice/scale.h"
 #include "core/advice/warnings.h"
 #include "core/guide/patch_basis.h"
 #include "core/guide/scene.h"
@@ -49,7 +50,13 @@ absl::StatusOr<Report> RunKernelFilter(KernelRun method, const Call& call) {
       report.parameters.halo.assign(shape.begin(), shape.end());
     }
   }
-  WarnOfScale(scene->guide(), spec, report.warnings);
+  WarnOfScale(*scene, report.warnings);
+  WarnOfFarValues(scene->input(), "input", report.warnings);
+  if (inputs.guide) {
+    WarnOfFarValues(scene->guide(), "guide", report.warnings);
+    WarnOfClampedValues(scene->input(), report.warnings);
+  }
+  if (inputs.extra_guide) WarnOfFarValues(*scene->extra_guide(), "extra guide", report.warnings);
   WarnOfLostHoles(scene->input(), output_info, report.warnings);
   if (options.calibrate_only) {
     report.error.peak = scene->peak();

@@ -1,4 +1,4 @@
-// Requests that are valid, but probably not what was meant.
+// Warnings about the samples of a request.
 
 #ifndef CORE_ADVICE_WARNINGS_H_
 #define CORE_ADVICE_WARNINGS_H_
@@ -7,12 +7,15 @@
 #include <vector>
 
 #include "core/io/source.h"
-#include "core/plan/spec.h"
 
 namespace hdfilter::internal {
 
-// If sigma_range is so far from the guide's scale that the filter does nothing or only blurs.
-void WarnOfScale(const Source& guide, const Spec& spec, std::vector<std::string>& warnings);
+// If many samples of the tensor called `name` hold one far value.
+void WarnOfFarValues(const Source& source, const std::string& name,
+                     std::vector<std::string>& warnings);
+
+// If the planes of an input that has a separate guide cannot hold its far values.
+void WarnOfClampedValues(const Source& input, std::vector<std::string>& warnings);
 
 // If the output's type cannot mark the input's missing samples as the input does.
 void WarnOfLostHoles(const Source& input, const TensorInfo& output,

@@ -10,6 +10,9 @@ namespace {
 
 // Added to A's diagonal. It bounds L^-1, and with it the growth of float32 rounding.
 constexpr float kRidge = 1e-5F;
+// A landmark that keeps less than this share of its seed's residual is too near an earlier one, and
+// would make L ill-conditioned.
+constexpr float kLeastNovelty = 0.05F;
 
 void ListPlanes(const Planes& planes, std::vector<const float*>& list) {
   list.resize(planes.count());
@@ -108,8 +111,7 @@ void LandmarkSet::Add(int64_t seed, const float* weights) {
     for (int64_t dim = 0; dim < dims; ++dim) {
       point[dim] = Dot(pull_.data(), candidates_[dim], size) / seed_gain;
     }
-    // Too near an earlier landmark, it would make L ill-conditioned.
-    if (Try() < 0.05F * residuals_[seed] || gain() < seed_gain) try_seed();
+    if (Try() < kLeastNovelty * residuals_[seed] || gain() < seed_gain) try_seed();
   }
 
   Account(features_[0]);

@@ -2,221 +2,128 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
+#include <utility>
+
+#include "core/auto/cost_model.h"
+#include "core/auto/direct_routes.h"
+#include "core/auto/low_rank_route.h"
 
 namespace hdfilter::internal {
 namespace {
 
-// In budgets. Risks overstate the error two- to threefold, so the first allowance is above what the
-// check accepts.
-constexpr double kFirstAllowance = 1.2;
+// In tolerances. The rest is a margin for the check's own noise.
+constexpr double kAccepted = 0.65;
+// A tile is near its limit if its risks add up to this many times the error that passes.
+constexpr double kNearLimit = 1.2;
+// The check takes this share of a route's work, and at least these samples: in the whole image, for
+// the report's sake, and in each tile. A volume's error sits in a smaller share of its pixels.
+constexpr double kCheckShare = 0.02;
+constexpr int64_t kImageSamples = 400;
+constexpr int64_t kVolumeSamples = 1200;
+constexpr int64_t kTileSamples = 6;
+// An outlier of this many tolerances can fail a tile all by itself if its weights are off by a few
+// percent. Such a tile takes enough samples that several fall beside each outlier.
+constexpr double kDangerousOutlier = 2e5;
+constexpr int64_t kOutlierSamples = 48;
 
-// In allowances. No pixel keeps a risk above kWorstRisk, which bounds the worst error.
-constexpr double kWorstRisk = 7;
-constexpr double kGridRisk = 0.25;
-
-// Shares of the direct route's cost: the most for landmarks, and for landmarks and repairs.
-constexpr double kAffordable = 0.6;
-constexpr double kWorthwhile = 0.8;
-// The share of the low-rank filter's cost for running it again on kept blurs.
-constexpr double kRerunShare = 0.35;
-
-constexpr int kAttempts = 4;
-constexpr int kRefinements = 6;
+// The routes that a plan allows. The exact ones come last, and never give up.
+std::vector<std::unique_ptr<Route>> MakeRoutes(AutoRun& run) {
+  const AutoPlan& plan = run.plan;
+  std::vector<std::unique_ptr<Route>> routes;
+  if (plan.low_rank) {
+    routes.push_back(
+        std::make_unique<LowRankRoute>(*plan.low_rank, plan.rough, run.blurs, run.job.monitor));
+  }
+  if (plan.rough) routes.push_back(std::make_unique<RowsRoute>(plan.rough));
+  routes.push_back(std::make_unique<RowsRoute>());
+  routes.push_back(std::make_unique<PixelsRoute>());
+  return routes;
+}
 
 }  // namespace
 
-AutoTileFilter::AutoTileFilter(const Job& job, const AutoPlan& plan, BlurCache& blurs)
-    : job_(job),
-      spec_(job.scene.spec()),
-      plan_(plan),
-      blurs_(blurs),
-      caution_(spec_.self_guided ? 1 : 0.5),
-      exact_(spec_.window, job.monitor),
-      engine_(job.monitor),
-      check_(job.scene, exact_),
-      direct_(job.scene, plan, exact_, check_),
-      estimator_(job.scene),
-      chooser_(estimator_, job.monitor) {}
+AutoRun::AutoRun(const Job& job, const AutoPlan& plan)
+    : job(job),
+      plan(plan),
+      target(job.scene, job.options.target_psnr_db),
+      tiling(job.scene.spec().region, plan.tile),
+      blurs(job.scene.spec().window),
+      errors(tiling.count()) {}
+
+AutoTileFilter::AutoTileFilter(AutoRun& run)
+    : run_(run),
+      tile_(run.job, run.target),
+      check_(run.job.scene, tile_.exact),
+      far_(run.job.scene, tile_.exact),
+      routes_(MakeRoutes(run)) {}
 
 Tally AutoTileFilter::Filter(int64_t index, Changes& changes, StageClock& clock) {
-  changes_ = &changes;
-  random_ = Random(job_.options.seed, index);
-  const Box& tile = changes.layout.box;
-  const bool tries_low_rank = plan_.route == Route::kLowRank;
-  job_.scene.Load(tries_low_rank ? Sources(spec_.window, tile) : exact_.TileSources(tile), block_);
-  valid_ = CountValid(block_, tile);
-  clock.Lap("guide");
-  if (valid_ == 0) {
+  const Box& box = changes.layout.box;
+  // Loading what the likeliest route needs saves loading twice.
+  tile_.Begin(index,
+              run_.plan.low_rank ? Sources(run_.job.scene.spec().window, box)
+                                 : tile_.exact.TileSources(box),
+              changes, clock);
+  if (tile_.valid == 0) {
     changes.planes.Fill(0);
     return {};
   }
-  if (tries_low_rank) {
-    if (const std::optional<Tally> tally = Approximate(clock)) return *tally;
+  std::vector<std::pair<double, Route*>> offers;
+  offers.reserve(routes_.size() + 1);
+  for (const auto& route : routes_) offers.emplace_back(route->Price(tile_), route.get());
+  std::ranges::stable_sort(offers, {}, &std::pair<double, Route*>::first);
+  offers.emplace_back(std::numeric_limits<double>::infinity(), nullptr);
+  for (auto offer = offers.begin();; ++offer) {
+    const double rival_price = std::next(offer)->first;
+    if (const auto tally = Try(*offer->second, rival_price, run_.errors[index])) return *tally;
   }
-  const SampledError error = direct_.Filter(block_, valid_, changes, random_);
-  clock.Lap("filter");
-  return {.valid_pixels = valid_, .direct_pixels = valid_, .error = error};
 }
 
-std::optional<Tally> AutoTileFilter::Approximate(StageClock& clock) {
-  const Box& tile = changes_->layout.box;
-  set_.Reset(block_, plan_.max_landmarks);
-  DrawCandidates();
-  estimator_.Survey(block_, std::span(candidates_.pixels).first(64));
-  allowance_ = kFirstAllowance * plan_.budget;
-  const Grid* started = nullptr;
-  for (int attempt = 0; attempt < kAttempts; ++attempt) {
-    const Grid& grid = ChooseGrid();
-    const TilePrices prices(spec_, Size(tile), grid.steps, plan_.rough);
-    const bool affordable = ChooseLandmarks(prices);
-    clock.Lap("landmarks");
-    if (!affordable) break;
-    if (std::exchange(started, &grid) != &grid) {
-      engine_.Start(block_, tile, blurs_.Get(tile, grid.steps), grid.dithered);
-    }
-    if (!FilterAndRefine(grid, prices, clock)) break;
-    Repair();
-    clock.Lap("repair");
+std::optional<Tally> AutoTileFilter::Try(Route& route, double rival_price, TileError& error) {
+  for (Attempt attempt = {.rival_price = rival_price}; std::isfinite(attempt.excess);
+       ++attempt.failures) {
+    const std::optional<Outcome> outcome = route.Run(tile_, attempt);
+    if (!outcome) break;
+    far_.Refilter(tile_.block, tile_.frame, *tile_.changes, tile_.risks[0]);
+    Tally tally = outcome->tally;
+    tally.valid_pixels = tile_.valid;
+    if (outcome->exact) return tally;
 
-    const double accepted = plan_.Accepted(valid_);
-    const int64_t samples = plan_.Samples(prices.LowRank(set_.count()), prices);
-    const SampledError error =
-        check_.Judge(block_, *changes_, risks_[0], accepted, samples, random_);
-    clock.Lap("check");
-    const double excess = error.squared / accepted;
-    if (excess <= 1) {
-      return Tally{.valid_pixels = valid_,
-                   .direct_pixels = std::ssize(risky_),
-                   .approximated_tiles = 1,
-                   .landmarks = set_.count(),
-                   .error = error};
+    TileError found;
+    attempt.excess = Check(outcome->work, attempt.failures > 0, found);
+    tile_.clock->Lap("check");
+    if (attempt.excess <= 1) {
+      error = found;
+      return tally;
     }
-    if (!std::isfinite(excess)) break;
-    // The risks may have been far below the allowance, so it falls from what they were.
-    const Census left = TakeCensus(risks_[0], changes_->layout.length(), kMaxRisk);
-    allowance_ = left.sum_below / static_cast<double>(valid_) / (2 * std::min(excess, 16.0));
-    DrawCandidates();
   }
   return std::nullopt;
 }
 
-void AutoTileFilter::DrawCandidates() {
-  DrawPixels(block_, changes_->layout.box, spec_.window, random_, candidates_.pixels);
-  set_.SetCandidates(candidates_.pixels);
+double AutoTileFilter::Check(double work, bool retried, TileError& error) {
+  const Spec& spec = run_.job.scene.spec();
+  tile_.UpdateTolerance();
+  const double accepted = kAccepted * tile_.tolerance * static_cast<double>(tile_.valid);
+  const bool endangered = tile_.contrast.largest_outlier() > kDangerousOutlier * tile_.tolerance;
+  const int64_t to_judge = std::max<int64_t>(kCheckShare * work / PixelPrice(spec, tile_.box()),
+                                             endangered ? kOutlierSamples : kTileSamples);
+  const int64_t for_image = Size(spec.region)[kZ] > 1 ? kVolumeSamples : kImageSamples;
+  const int64_t to_report = std::max(to_judge, for_image / run_.tiling.count());
+
+  // Near its limit a tile passes mostly when its samples flatter it, so the report takes new ones.
+  // The samples themselves must not decide whether it does, or the flattery would stay.
+  error.predicted = TakeCensus(tile_.risks[0], tile_.layout().length(), kMaxRisk).sum_below;
+  const bool near_limit = retried || error.predicted > kNearLimit * accepted;
+  error.measured = check_.Judge(tile_.block, *tile_.changes, tile_.risks[0], accepted,
+                                near_limit ? to_judge : to_report, tile_.random);
+  const double excess = error.measured.squared / accepted;
+  if (near_limit && excess <= 1) error.measured = MeasureAgain(to_report);
+  return excess;
 }
 
-const Grid& AutoTileFilter::ChooseGrid() const {
-  return *std::find_if(plan_.grids.begin(), plan_.grids.end() - 1, [&](const Grid& grid) {
-    return estimator_.GridRisk(grid.error) <= kGridRisk * caution_ * allowance_;
-  });
-}
-
-bool AutoTileFilter::ChooseLandmarks(const TilePrices& prices) {
-  const double direct = std::min(prices.direct(), prices.sample() * static_cast<double>(valid_));
-  int64_t most = 0;
-  while (most < plan_.max_landmarks && prices.LowRank(most + 4) < kAffordable * direct) most += 4;
-  if (most == 0) return false;
-  const double scale = estimator_.TypicalContrast() / (kWorstRisk * allowance_);
-  candidates_.scales.assign(candidates_.pixels.size(), std::min<double>(scale, kMaxRisk));
-  candidates_.stand_for = static_cast<double>(valid_);
-  // Landmarks flatter the pixels that they were chosen from, so fresh ones have the last word.
-  while (true) {
-    const int64_t before = set_.count();
-    const double repairs = chooser_.Grow(candidates_, prices, most, set_);
-    const bool too_dear = prices.LowRank(set_.count()) + repairs > kWorthwhile * direct;
-    if (std::isinf(repairs) || (too_dear && set_.count() >= most)) return false;
-    if (set_.count() - before <= set_.count() / 4) return true;
-    DrawCandidates();
-  }
-}
-
-bool AutoTileFilter::FilterAndRefine(const Grid& grid, const TilePrices& prices,
-                                     StageClock& clock) {
-  risks_.Resize(1, changes_->layout.length());
-  for (int round = 0;; ++round) {
-    model_ = estimator_.Model(set_.mean_residual(), grid);
-    features_.Resize(set_.count(), changes_->layout.row_stride);
-    engine_.Filter(set_.landmarks(), set_.mix(), *this);
-    clock.Lap("filter");
-    ListRisky();
-    const bool served = round < kRefinements && ServeRisky(grid, prices);
-    clock.Lap("landmarks");
-    if (!served) return prices.repair() * static_cast<double>(risky_.size()) < prices.direct();
-  }
-}
-
-void AutoTileFilter::ListRisky() {
-  const int64_t length = changes_->layout.length();
-  const float* risks = risks_[0];
-  threshold_ = static_cast<float>(kWorstRisk * caution_ * allowance_);
-  Census census = TakeCensus(risks, length, threshold_);
-  while (census.sum_below > allowance_ * static_cast<double>(valid_)) {
-    threshold_ *= 0.7F;
-    census = TakeCensus(risks, length, threshold_);
-  }
-  risky_.resize(census.above + 1);
-  int64_t found = 0;
-  for (int64_t i = 0; found < census.above; ++i) {
-    risky_[found] = i;
-    found += risks[i] > threshold_ ? 1 : 0;
-  }
-  risky_.pop_back();
-}
-
-bool AutoTileFilter::ServeRisky(const Grid& grid, const TilePrices& prices) {
-  const int64_t risky = std::ssize(risky_);
-  const int64_t before = set_.count();
-  const double repairs = prices.repair() * static_cast<double>(risky);
-  const double again = kRerunShare * prices.LowRank(before);
-  if (before >= plan_.max_landmarks || repairs < 2.5 * again) return false;
-
-  const int64_t count = std::min<int64_t>(RoundUp(risky, kLanes), 256);
-  Candidates needy = {.stand_for = static_cast<double>(risky)};
-  for (int64_t i = 0; i < count; ++i) {
-    needy.pixels.push_back(
-        block_.layout.Offset(changes_->layout.Position(risky_[i * risky / count])));
-  }
-  set_.SetCandidates(needy.pixels);
-  const ResidualRisk by_residual = estimator_.ByResidual(set_.mean_residual(), set_.mean_kernel());
-  for (int64_t i = 0; i < count; ++i) {
-    // Where the grid is to blame, landmarks are no help.
-    const double residual = set_.residuals()[i] + 0.2 * grid.error + 1e-5;
-    const double scale = risks_[0][risky_[i * risky / count]] / threshold_ / by_residual(residual);
-    needy.scales.push_back(std::min<double>(scale, kMaxRisk));
-  }
-  int64_t most = before;
-  while (most < plan_.max_landmarks && prices.LowRank(most) - prices.LowRank(before) + again <
-                                           kAffordable * std::min(repairs, prices.direct()))
-    ++most;
-  chooser_.Grow(needy, prices, most, set_);
-  if (set_.count() == before) return false;
-  DrawCandidates();
-  return true;
-}
-
-void AutoTileFilter::Repair() {
-  for (const int64_t pixel : risky_) {
-    exact_.Repair(block_, changes_->layout.Position(pixel), *changes_, plan_.rough);
-    // A rough repair has a small error left, so the check may still draw it.
-    risks_[0][pixel] = plan_.rough ? kMinRisk : 0;
-  }
-}
-
-Rows<const float> AutoTileFilter::Features(const Vec3& /*start*/, Rows<const float> kernels) {
-  set_.ToFeatures(kernels, changes_->layout.row_stride, AsRows(features_));
-  return AsRows(features_);
-}
-
-void AutoTileFilter::Finish(const Vec3& start, Rows<const float> features, Rows<float> sums) {
-  const int64_t offset = changes_->layout.Offset(start);
-  FinishRow({.features = features,
-             .count = set_.count(),
-             .sums = sums,
-             .values = block_.values,
-             .first_guide = block_.guide[0],
-             .first = block_.layout.Offset(start),
-             .width = changes_->layout.box[kX].size()},
-            model_, {changes_->planes[0] + offset, changes_->planes.stride()}, risks_[0] + offset);
+SampledError AutoTileFilter::MeasureAgain(int64_t samples) {
+  return check_.Measure(tile_.block, *tile_.changes, tile_.risks[0], samples, tile_.random);
 }
 
 }  // namespace hdfilter::internal

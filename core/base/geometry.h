@@ -28,6 +28,10 @@ constexpr Vec3 Unravel(int64_t index, const Vec3& size) {
   return {index / (size[kY] * size[kX]), index / size[kX] % size[kY], index % size[kX]};
 }
 
+constexpr int64_t Ravel(const Vec3& at, const Vec3& size) {
+  return (at[kZ] * size[kY] + at[kY]) * size[kX] + at[kX];
+}
+
 // Right-aligns one to three per-axis values.
 template <class T>
 Vec3 ToVec3(const std::vector<T>& values, int64_t absent) {

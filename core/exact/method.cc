@@ -1,6 +1,7 @@
 #include "core/exact/method.h"
 
 #include "core/exact/exact.h"
+#include "core/exact/far_pixels.h"
 #include "core/tiles/run_tiles.h"
 #include "core/tiles/tile_size.h"
 
@@ -10,12 +11,14 @@ namespace {
 class ExactTiles : public TileFilter {
  public:
   explicit ExactTiles(const Job& job)
-      : scene_(job.scene), exact_(job.scene.spec().window, job.monitor) {}
+      : scene_(job.scene), exact_(job.scene.spec().window, job.monitor), far_(job.scene, exact_) {}
 
   Tally Filter(int64_t /*index*/, Changes& changes, StageClock& clock) override {
-    scene_.Load(exact_.TileSources(changes.layout.box), block_);
+    const Frame frame = scene_.FrameOf(changes.layout.box);
+    scene_.Load(exact_.TileSources(changes.layout.box), block_, frame);
     clock.Lap("guide");
     exact_.FilterTile(block_, changes);
+    far_.Refilter(block_, frame, changes);
     clock.Lap("filter");
     const int64_t valid = CountValid(block_, changes.layout.box);
     return {.valid_pixels = valid, .direct_pixels = valid};
@@ -24,6 +27,7 @@ class ExactTiles : public TileFilter {
  private:
   const Scene& scene_;
   ExactFilter exact_;
+  FarPixels far_;
   Block block_;
 };
 
@@ -59,9 +63,10 @@ double ExactPixelWork(const Spec& spec) {
 
 Cost ExactCost(const Spec& spec, const Options& /*options*/) {
   const Vec3 size = Size(spec.region);
+  const Vec3 tile = ExactTile(spec);
   const auto lanes = static_cast<double>(size[kZ] * size[kY] * RoundUp(size[kX], kLanes));
   return {.work = lanes * (ExactPixelWork(spec) + 2 * LoadWork(spec)),
-          .bytes_per_thread = TileBytes(spec, ExactTile(spec))};
+          .bytes_per_thread = TileBytes(spec, tile) + FarPixelBytes(spec, tile)};
 }
 
 void RunExact(const Job& job, Report& report) {
@@ -71,7 +76,7 @@ void RunExact(const Job& job, Report& report) {
       Tiling(spec.region, ExactTile(spec)), planes,
       [&] { return std::make_unique<ExactTiles>(job); }, job.sink, job.monitor, job.clock);
   report.method = Method::kExact;
-  Summarize(tally, planes, job.scene.peak(), report);
+  Summarize(tally, job.scene, report);
 }
 
 }  // namespace hdfilter::internal

@@ -24,6 +24,7 @@ void FillHoles(const Layout& layout, const Box& box, const Vec3& reach, const fl
     const int64_t first = layout.Offset(row);
     for (int64_t hole = first; hole < first + box[kX].size(); ++hole) {
       if (holes[hole] == 0) continue;
+      if (hole % kLanes == 0) monitor.Poll();
       valid.clear();
       for (size_t shell = 0; shell < shells.size() && valid.empty(); ++shell) {
         for (const int64_t offset : shells[shell]) {

@@ -1,7 +1,7 @@
 #include "core/guide/scene.h"
 
-#include <cmath>
-#include <numbers>
+#include <algorithm>
+#include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "core/guide/fill_holes.h"
@@ -10,43 +10,6 @@
 #include "core/scan/peak.h"
 
 namespace hdfilter::internal {
-namespace {
-
-std::vector<double> GuideUnits(const ChannelScan& scan, const std::vector<double>& sigmas,
-                               RangeKernel kernel) {
-  std::vector<double> units;
-  for (const Channel& channel : scan.active) {
-    // A larger sigma would change no weight, but could make the scaled samples underflow.
-    const double largest = channel.max > channel.min ? 1e8 * (channel.max - channel.min) : 1e300;
-    units.push_back(std::min({OneOrEach(sigmas, channel.index), largest, 1e300}) /
-                    GuideScale(kernel));
-  }
-  return units;
-}
-
-// For an input that is not its own guide: its peak, unless that would clamp its outliers.
-std::vector<double> ValueUnits(const ChannelScan& scan, double peak) {
-  std::vector<double> units;
-  for (const Channel& channel : scan.active) {
-    const double half_range = channel.max / 2 - channel.min / 2;
-    units.push_back(std::max(std::min(peak, half_range), half_range * (4 / kLargestValue)));
-  }
-  return units;
-}
-
-}  // namespace
-
-double GuideScale(RangeKernel kernel) {
-  switch (kernel) {
-    case RangeKernel::kGaussian:
-      return std::sqrt(std::numbers::log2e / 2);
-    case RangeKernel::kExponential:
-      return std::numbers::log2e;
-    case RangeKernel::kLorentz:
-      break;
-  }
-  return std::sqrt(0.5);
-}
 
 absl::StatusOr<Scene> Scene::Open(const Inputs& inputs, const Options& options, const Spec& spec,
                                   Monitor& monitor, StageClock& clock) {
@@ -57,25 +20,24 @@ absl::StatusOr<Scene> Scene::Open(const Inputs& inputs, const Options& options, 
     learnt.*empty = found.empty;
     return found;
   };
-  const auto as_guide = [&](const TensorView& tensor, const ChannelScan& found,
-                            const std::vector<double>& sigmas) {
-    return Source(tensor, found, GuideUnits(found, sigmas, spec.kernel), spec.border);
-  };
 
   const ChannelScan input = scan(inputs.input, &Calibration::empty_channels);
   learnt.peak = FindPeak(inputs.input, input, options, monitor);
+  const double working_peak = WorkingPeak(inputs.input.info, input, learnt.peak,
+                                          inputs.guide ? std::vector<double>() : spec.sigma_range);
   Scene scene(spec, monitor,
-              inputs.guide
-                  ? Source(inputs.input, input, ValueUnits(input, learnt.peak), spec.border)
-                  : as_guide(inputs.input, input, spec.sigma_range));
+              inputs.guide ? ValueSource(inputs.input, input, working_peak, spec)
+                           : GuideSource(inputs.input, input, spec.sigma_range, spec));
+  scene.working_peak_ = working_peak;
   if (inputs.guide) {
-    scene.guide_ = as_guide(*inputs.guide, scan(*inputs.guide, &Calibration::empty_guide_channels),
-                            spec.sigma_range);
+    scene.guide_ =
+        GuideSource(*inputs.guide, scan(*inputs.guide, &Calibration::empty_guide_channels),
+                    spec.sigma_range, spec);
   }
   if (inputs.extra_guide) {
-    scene.extra_guide_ = as_guide(
+    scene.extra_guide_ = GuideSource(
         *inputs.extra_guide, scan(*inputs.extra_guide, &Calibration::empty_extra_guide_channels),
-        options.extra_sigma);
+        options.extra_sigma, spec);
   }
   clock.Lap("scan");
 
@@ -94,7 +56,22 @@ absl::StatusOr<Scene> Scene::Open(const Inputs& inputs, const Options& options, 
   return scene;
 }
 
-void Scene::Load(const Box& box, Block& block) const {
+bool Scene::has_far_pixels() const {
+  return input_.has_far_samples() || guide().has_far_samples() ||
+         (extra_guide_ && extra_guide_->has_far_samples());
+}
+
+Frame Scene::FrameOf(const Box& box) const {
+  return {input_.CentresOf(box), guide_ ? guide_->CentresOf(box) : Centres(),
+          extra_guide_ ? extra_guide_->CentresOf(box) : Centres()};
+}
+
+bool Scene::Resolves(const Frame& frame, const Vec3& pixel) const {
+  return input_.Resolves(frame.input, pixel) && (!guide_ || guide_->Resolves(frame.guide, pixel)) &&
+         (!extra_guide_ || extra_guide_->Resolves(frame.extra_guide, pixel));
+}
+
+void Scene::Load(const Box& box, Block& block, const Frame& frame) const {
   const bool fills_holes = guide().scan().has_holes && spec_.patch_pixels() > 1;
   const Box patched = Grown(box, spec_.patch);
   const Layout outer = Layout::Padded(fills_holes ? Grown(patched, spec_.patch) : patched);
@@ -103,12 +80,12 @@ void Scene::Load(const Box& box, Block& block) const {
   const bool clipped =
       spec_.border == Border::kClip && box[kX] != box[kX].Within({0, spec_.shape[kX]});
 
-  std::vector<const Source*> sources = {&guide()};
-  if (guide_) sources.push_back(&input_);
-  if (extra_guide_) sources.push_back(&*extra_guide_);
+  std::vector<std::pair<const Source*, const Centres*>> sources = {{&input_, &frame.input}};
+  if (guide_) sources.emplace(sources.begin(), &*guide_, &frame.guide);
+  if (extra_guide_) sources.emplace_back(&*extra_guide_, &frame.extra_guide);
   int64_t planes = components + 2;
   block.has_holes = clipped;
-  for (const Source* source : sources) {
+  for (const auto& [source, centres] : sources) {
     planes += source->planes();
     block.has_holes |= source->scan().has_holes;
   }
@@ -126,9 +103,9 @@ void Scene::Load(const Box& box, Block& block) const {
 
   float* holes = take(1);
   if (block.has_holes) std::fill_n(holes, outer.length(), 0.0F);
-  for (const Source* source : sources) {
+  for (const auto& [source, centres] : sources) {
     float* first = take(source->planes());
-    source->Read(outer, first, stride, holes, monitor_);
+    source->Read(outer, first, stride, holes, monitor_, *centres);
     if (source == &guide()) {
       if (fills_holes) {
         FillHoles(outer, patched, spec_.patch, holes, {first, stride}, source->planes(), monitor_);

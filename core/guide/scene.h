@@ -10,13 +10,19 @@
 #include "absl/status/statusor.h"
 #include "core/base/block.h"
 #include "core/base/monitor.h"
+#include "core/guide/scales.h"
 #include "core/io/source.h"
 #include "core/plan/spec.h"
 
 namespace hdfilter::internal {
 
-// Block::guide holds the guide in units of sigma_range, times this.
-double GuideScale(RangeKernel kernel);
+// The centres around which a block is loaded. An empty frame has those of the whole image, and
+// blocks can be compared only if they share their frame.
+struct Frame {
+  Centres input{};
+  Centres guide{};
+  Centres extra_guide{};
+};
 
 // Thread-safe. Everything that it is given must outlive it.
 class Scene {
@@ -30,14 +36,24 @@ class Scene {
   const Source& guide() const { return guide_ ? *guide_ : input_; }
   // Whether pixels that differ in the input are sure to differ as much in the guide.
   bool guide_holds_input() const { return !guide_ && spec_.pca_dims == 0; }
+  const std::optional<Source>& extra_guide() const { return extra_guide_; }
   const Calibration& calibration() const { return calibration_; }
   double peak() const { return calibration_.peak; }
+  // The unit of errors until they are reported: see WorkingPeak.
+  double working_peak() const { return working_peak_; }
 
   // The samples in a patch, before any projection.
   int64_t patch_samples() const { return guide().planes() * spec_.patch_pixels(); }
 
+  // Whether the values span so much that no one frame resolves every pixel.
+  bool has_far_pixels() const;
+  // A frame that resolves most of `box`, and all of it if it is one pixel.
+  Frame FrameOf(const Box& box) const;
+  // Whether float32 keeps what tells this pixel from those like it.
+  bool Resolves(const Frame& frame, const Vec3& pixel) const;
+
   // `box` is a part of the image, grown by the same distance on both sides or not past the border.
-  void Load(const Box& box, Block& block) const;
+  void Load(const Box& box, Block& block, const Frame& frame = {}) const;
 
  private:
   Scene(const Spec& spec, Monitor& monitor, Source input)
@@ -56,6 +72,7 @@ class Scene {
   std::optional<Source> guide_;
   std::optional<Source> extra_guide_;
   Calibration calibration_;
+  double working_peak_ = 0;
 };
 
 }  // namespace hdfilter::internal

@@ -1,43 +1,80 @@
 #include "core/io/source.h"
 
+#include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "core/base/samples.h"
 
 namespace hdfilter::internal {
 
-Source::Source(TensorView tensor, ChannelScan scan, std::vector<double> units, Border border)
+Source::Source(TensorView tensor, ChannelScan scan, std::vector<double> units, Border border,
+               std::vector<double> reaches)
     : tensor_(std::move(tensor)),
       scan_(std::move(scan)),
       units_(std::move(units)),
+      reaches_(std::move(reaches)),
       border_(border),
-      shape_(ToVec3(tensor_.info.shape, 1)),
-      decoding_{.type = tensor_.info.type,
-                .nodata = StoredNodata(tensor_.info),
-                .may_be_missing = scan_.has_holes} {
+      shape_(ToVec3(tensor_.info.shape, 1)) {
+  for (double& unit : units_) unit = std::max(unit, 1e-300);
+  for (int64_t plane = 0; plane < std::ssize(reaches_); ++plane) {
+    if (std::isfinite(reaches_[plane])) limited_.push_back(plane);
+  }
+  decoding_ = MakeDecoding({});
+}
+
+Decoding Source::MakeDecoding(const Centres& centres) const {
+  Decoding decoding = {.type = tensor_.info.type,
+                       .nodata = StoredNodata(tensor_.info),
+                       .may_be_missing = scan_.has_holes};
   std::vector<double> centre(tensor_.info.channels);
   std::vector<double> scale(tensor_.info.channels);
-  bool is_short = SizeOf(decoding_.type) <= 2 || decoding_.type == DataType::kFloat32;
-  const double least_unit = IsFloat(decoding_.type) ? 1e-30 : 0x1p16 / kLargestValue;
+  bool is_short = SizeOf(decoding.type) <= 2 || decoding.type == DataType::kFloat32;
+  const double least_unit = IsFloat(decoding.type) ? 1e-30 : 0x1p16 / kLargestValue;
   for (int64_t plane = 0; plane < planes(); ++plane) {
     const Channel& channel = scan_.active[plane];
-    centre[channel.index] = channel.centre;
-    units_[plane] = std::max(units_[plane], 1e-300);
+    centre[channel.index] = centres.empty() ? channel.centre : centres[plane];
     scale[channel.index] = 1 / units_[plane];
     is_short &=
         units_[plane] > least_unit && units_[plane] < 1e30 && channel.max - channel.min < 1e38;
   }
   if (is_short) {
-    decoding_.short_centre = Repeat<float>(centre);
-    decoding_.short_scale = Repeat<float>(scale);
+    decoding.short_centre = Repeat<float>(centre);
+    decoding.short_scale = Repeat<float>(scale);
   } else {
-    decoding_.centre = Repeat<double>(centre);
-    decoding_.scale = Repeat<double>(scale);
+    decoding.centre = Repeat<double>(centre);
+    decoding.scale = Repeat<double>(scale);
   }
+  return decoding;
+}
+
+Centres Source::CentresOf(const Box& box) const {
+  Centres centres;
+  if (!has_far_samples()) return centres;
+  for (const Channel& channel : scan_.active) centres.push_back(channel.centre);
+  for (const int64_t plane : limited_) {
+    const std::vector<double> drawn = DrawSamples(tensor_, scan_.active[plane].index, box);
+    if (!drawn.empty()) centres[plane] = drawn[drawn.size() / 2];
+  }
+  return centres;
+}
+
+bool Source::Resolves(const Centres& centres, const Vec3& pixel) const {
+  return VisitType(tensor_.info.type, [&](auto zero) {
+    const auto* samples =
+        Samples<decltype(zero)>(tensor_) + Ravel(pixel, shape_) * tensor_.info.channels;
+    return std::ranges::none_of(limited_, [&](int64_t plane) {
+      const Channel& channel = scan_.active[plane];
+      const double centre = centres.empty() ? channel.centre : centres[plane];
+      return std::abs(samples[channel.index] - centre) > reaches_[plane];
+    });
+  });
 }
 
 void Source::Read(const Layout& layout, float* out, int64_t plane_stride, float* holes,
-                  Monitor& monitor) const {
+                  Monitor& monitor, const Centres& centres) const {
+  const Decoding recentred = centres.empty() ? Decoding{} : MakeDecoding(centres);
+  const Decoding& decoding = centres.empty() ? decoding_ : recentred;
   const int64_t channels = tensor_.info.channels;
   const int64_t pixel_bytes = channels * SizeOf(decoding_.type);
   const int64_t run = RunPixels(channels);
@@ -61,7 +98,7 @@ void Source::Read(const Layout& layout, float* out, int64_t plane_stride, float*
     const int64_t origin = layout.Offset(start) - columns.begin;
     for (int64_t x = inside.begin; x < inside.end; x += run) {
       const int64_t count = std::min(run, inside.end - x);
-      Decode(decoding_, tensor_.bytes.data() + (row_pixel + x) * pixel_bytes, count * channels,
+      Decode(decoding, tensor_.bytes.data() + (row_pixel + x) * pixel_bytes, count * channels,
              decoded.data());
       Deinterleave(decoded.data(), by_channel, origin + x, count);
     }

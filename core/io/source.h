@@ -13,31 +13,48 @@
 
 namespace hdfilter::internal {
 
+// For each plane, the value that becomes 0. Empty stands for the scan's own centres.
+using Centres = std::vector<double>;
+
 // Thread-safe. The tensor's bytes must outlive it.
 class Source {
  public:
   // Plane i holds (sample - centre) / units[i] of the scan's ith active channel.
-  Source(TensorView tensor, ChannelScan scan, std::vector<double> units, Border border);
+  //
+  // Rounding loses the detail of a sample that is further than reaches[i] from the centre. Without
+  // `reaches` one centre serves every sample.
+  Source(TensorView tensor, ChannelScan scan, std::vector<double> units, Border border,
+         std::vector<double> reaches = {});
 
   const TensorView& tensor() const { return tensor_; }
   const ChannelScan& scan() const { return scan_; }
   const std::vector<double>& units() const { return units_; }
   int64_t planes() const { return std::ssize(units_); }
 
+  // Whether some samples are out of reach of any one centre.
+  bool has_far_samples() const { return !limited_.empty(); }
+  // Centres that serve most of `box`, and all of it if it is one pixel.
+  Centres CentresOf(const Box& box) const;
+  // Whether all samples of a pixel are within reach.
+  bool Resolves(const Centres& centres, const Vec3& pixel) const;
+
   // Writes the pixels of `layout.box` to `out`, whose planes are `plane_stride` apart. The box may
   // cross the border, but along x by no more than a window around a pixel inside would.
   //
   // Missing samples become 0, and their pixels' entries in `holes` 1. Its other entries stay as
   // they are. It may be null if the scan found no holes.
-  void Read(const Layout& layout, float* out, int64_t plane_stride, float* holes,
-            Monitor& monitor) const;
+  void Read(const Layout& layout, float* out, int64_t plane_stride, float* holes, Monitor& monitor,
+            const Centres& centres = {}) const;
 
  private:
+  Decoding MakeDecoding(const Centres& centres) const;
   void MarkTransparent(int64_t first_pixel, int64_t count, float* holes) const;
 
   TensorView tensor_;
   ChannelScan scan_;
   std::vector<double> units_;
+  std::vector<double> reaches_;
+  std::vector<int64_t> limited_;  // The planes whose reach is finite.
   Border border_;
   Vec3 shape_;
   Decoding decoding_;

@@ -1,7 +1,5 @@
 #include "core/kernels/risk.h"
 
-#include "core/base/block.h"
-
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/kernels/risk.cc"
 #include <hwy/foreach_target.h>
@@ -10,14 +8,27 @@
 
 HWY_BEFORE_NAMESPACE();
 namespace hdfilter::internal::HWY_NAMESPACE {
+namespace {
+
+// The lanes from `x` on that are pixels of a row, and not holes.
+HWY_INLINE hn::Mask<Floats> Valid(const float* first_guide, int64_t x, int64_t width) {
+  return hn::And(Read(first_guide + x) != Splat(kFarAway),
+                 hn::FirstN(kFloats, std::clamp<int64_t>(width - x, 0, kWidth)));
+}
+
+// NaN counts as the largest risk.
+HWY_INLINE Vec ClampRisk(Vec risk) {
+  return hn::IfThenElse(risk < Splat(kMaxRisk), hn::Max(risk, Splat(kMinRisk)), Splat(kMaxRisk));
+}
+
+}  // namespace
 
 void FinishRow(const ApproximateRow& row, const RiskModel& model, Rows<float> changes,
                float* risks) {
   const Vec own_weight = Splat(model.own_weight);
   int64_t x = 0;
   for (; x < row.width; x += kWidth) {
-    const auto valid = hn::And(Read(row.first_guide + row.first + x) != Splat(kFarAway),
-                               hn::FirstN(kFloats, std::min(kWidth, row.width - x)));
+    const auto valid = Valid(row.first_guide + row.first, x, row.width);
     Vec r = Splat(1);
     for (int64_t k = 0; k < row.count; ++k) {
       const Vec feature = Read(row.features[k] + x);
@@ -28,7 +39,7 @@ void FinishRow(const ApproximateRow& row, const RiskModel& model, Rows<float> ch
     const Vec density = hn::Max(hn::MulAdd(r, own_weight, Read(row.sums[0] + x)), own_weight);
     const Vec inverse = Splat(1) / density;
 
-    Vec spread = Splat(model.variance);
+    Vec spread = Splat(model.variance) + Read(row.exposure + x);
     Vec moved = Splat(0);
     for (size_t c = 0; c < row.values.size(); ++c) {
       const Vec change = Read(row.sums[c + 1] + x) * inverse;
@@ -42,16 +53,51 @@ void FinishRow(const ApproximateRow& row, const RiskModel& model, Rows<float> ch
     spread = hn::Min(spread, Splat(kMaxRisk));
     const Vec contrast = hn::MulAdd(Splat(model.by_change), hn::Min(moved, Splat(kMaxRisk)),
                                     spread / (spread + limit) * limit);
-    Vec misweight = Splat(0);
-    HDFILTER_EACH (i, 3) {
-      const ByDensity& by = model.misweight[2 - i];
-      const Vec slope = hn::MulAdd(Splat(by[2]), inverse, Splat(by[1]));
-      misweight = hn::MulAdd(misweight, r, hn::MulAdd(slope, inverse, Splat(by[0])));
-    }
-    const Vec risk = hn::Clamp(contrast * misweight, Splat(kMinRisk), Splat(kMaxRisk));
+    const auto at_r = [&](const ResidualRisk& by) HWY_ATTR {
+      return hn::MulAdd(hn::MulAdd(Splat(by.square), r, Splat(by.linear)), r, Splat(by.constant));
+    };
+    const Misweight& by = model.misweight;
+    const Vec slope = hn::MulAdd(at_r(by.over_squared_density), inverse, at_r(by.over_density));
+    const Vec misweight = hn::MulAdd(slope, inverse, at_r(by.alone));
+    const Vec risk = ClampRisk(contrast * misweight);
     Write(hn::IfThenElseZero(valid, risk), risks + x);
   }
   for (; x % kLanes != 0; x += kWidth) Write(Splat(0), risks + x);
+}
+
+void RateRoughRow(const RoughRow& row, float scale, float* risks) {
+  for (int64_t x = 0; x < RoundUp(row.width, kLanes); x += kWidth) {
+    Vec contrast = Read(row.exposure + x);
+    for (size_t c = 0; c < row.channel_weights.size(); ++c) {
+      const Vec change = Read(row.changes[c] + x);
+      contrast = hn::MulAdd(Splat(row.channel_weights[c]) * change, change, contrast);
+    }
+    const Vec risk = ClampRisk(Splat(scale) * contrast);
+    Write(hn::IfThenElseZero(Valid(row.first_guide, x, row.width), risk), risks + x);
+  }
+}
+
+Excess FindExcess(const Block& block, const ExcessRule& rule, float* out) {
+  const Layout& layout = block.layout;
+  const Vec3 size = Size(layout.box);
+  Vec sum = Splat(0);
+  Vec largest = Splat(0);
+  for (int64_t row = 0; row < size[kZ] * size[kY]; ++row) {
+    const int64_t first = row / size[kY] * layout.slice_stride + row % size[kY] * layout.row_stride;
+    for (int64_t x = 0; x < RoundUp(size[kX], kLanes); x += kWidth, out += kWidth) {
+      Vec squared = Splat(0);
+      for (size_t c = 0; c < rule.mean.size(); ++c) {
+        const Vec deviation = Read(block.values[c] + first + x) - Splat(rule.mean[c]);
+        squared = hn::MulAdd(Splat(rule.channel_weights[c]) * deviation, deviation, squared);
+      }
+      const Vec above = hn::Max(hn::Min(squared, Splat(rule.most)) - Splat(rule.least), Splat(0));
+      const Vec excess = hn::IfThenElseZero(Valid(block.guide[0] + first, x, size[kX]), above);
+      Write(excess, out);
+      sum += excess;
+      largest = hn::Max(largest, excess);
+    }
+  }
+  return {Sum(sum), hn::GetLane(hn::MaxOfLanes(kFloats, largest))};
 }
 
 Census TakeCensus(const float* risks, int64_t count, float threshold) {
@@ -116,6 +162,8 @@ HWY_AFTER_NAMESPACE();
 namespace hdfilter::internal {
 
 HWY_EXPORT(FinishRow);
+HWY_EXPORT(RateRoughRow);
+HWY_EXPORT(FindExcess);
 HWY_EXPORT(TakeCensus);
 HWY_EXPORT(WeighSquares);
 HWY_EXPORT(SubtractSquares);
@@ -124,6 +172,14 @@ HWY_EXPORT(FindNeeds);
 void FinishRow(const ApproximateRow& row, const RiskModel& model, Rows<float> changes,
                float* risks) {
   HWY_DYNAMIC_DISPATCH(FinishRow)(row, model, changes, risks);
+}
+
+void RateRoughRow(const RoughRow& row, float scale, float* risks) {
+  HWY_DYNAMIC_DISPATCH(RateRoughRow)(row, scale, risks);
+}
+
+Excess FindExcess(const Block& block, const ExcessRule& rule, float* out) {
+  return HWY_DYNAMIC_DISPATCH(FindExcess)(block, rule, out);
 }
 
 Census TakeCensus(const float* risks, int64_t count, float threshold) {

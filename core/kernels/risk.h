@@ -1,12 +1,12 @@
-// A pixel's risk is a guess at its squared error, in units of the peak.
+// A pixel's risk is a guess at its squared error, in units of the working peak.
 
 #ifndef CORE_KERNELS_RISK_H_
 #define CORE_KERNELS_RISK_H_
 
-#include <array>
 #include <cstdint>
 #include <span>
 
+#include "core/base/block.h"
 #include "core/kernels/matrix.h"
 
 namespace hdfilter::internal {
@@ -14,14 +14,35 @@ namespace hdfilter::internal {
 inline constexpr float kMinRisk = 1e-20F;
 inline constexpr float kMaxRisk = 1e20F;
 
-// A quadratic in 1 / density, from the constant term up. A pixel's density is the sum of its
-// weights.
-using ByDensity = std::array<float, 3>;
+// constant + linear r + square r^2.
+struct ResidualRisk {
+  float constant = 0;
+  float linear = 0;
+  float square = 0;
 
-// risk = contrast x misweight, with r the pixel's residual:
+  float operator()(float r) const { return constant + r * (linear + square * r); }
+};
+
+// A quadratic in the residual for each power of 1 / density.
+struct Misweight {
+  ResidualRisk alone{};
+  ResidualRisk over_density{};
+  ResidualRisk over_squared_density{};
+
+  ResidualRisk At(float density) const {
+    const auto sum = [&](float ResidualRisk::*term) {
+      return alone.*term + (over_density.*term + over_squared_density.*term / density) / density;
+    };
+    return {sum(&ResidualRisk::constant), sum(&ResidualRisk::linear), sum(&ResidualRisk::square)};
+  }
+};
+
+// risk = contrast x misweight, with r the pixel's residual and d its density, the sum of its
+// weights:
 //
-//   contrast  = 1 / (1 / (variance + |value - mean|^2) + 1 / contrast_limit) + by_change |change|^2
-//   misweight = misweight[0] + misweight[1] r + misweight[2] r^2
+//   spread    = variance + exposure + |value - mean|^2
+//   contrast  = 1 / (1 / spread + 1 / contrast_limit) + by_change |change|^2
+//   misweight = Misweight::At(d)(r)
 //
 // |.|^2 sums over the channels with `channel_weights`.
 struct RiskModel {
@@ -31,7 +52,7 @@ struct RiskModel {
   float variance = 0;
   float contrast_limit = 0;
   float by_change = 0;
-  std::array<ByDensity, 3> misweight{};
+  Misweight misweight{};
 };
 
 struct ApproximateRow {
@@ -44,11 +65,41 @@ struct ApproximateRow {
   const float* first_guide = nullptr;
   int64_t first = 0;
   int64_t width = 0;
+  // See Contrast::Exposure.
+  const float* exposure = nullptr;
 };
 
 // Turns the sums of a row into changes and risks. Both are 0 for holes and padding.
 void FinishRow(const ApproximateRow& row, const RiskModel& model, Rows<float> changes,
                float* risks);
+
+struct RoughRow {
+  Rows<const float> changes{};
+  std::span<const float> channel_weights{};
+  const float* exposure = nullptr;
+  const float* first_guide = nullptr;
+  int64_t width = 0;
+};
+
+// Writes scale x (|change|^2 + exposure), or 0 for holes and padding.
+void RateRoughRow(const RoughRow& row, float scale, float* risks);
+
+// A pixel's excess is by how much min(|value - mean|^2, most) is above `least`.
+struct ExcessRule {
+  std::span<const float> channel_weights{};
+  std::span<const float> mean{};
+  float least = 0;
+  float most = 0;
+};
+
+struct Excess {
+  float sum = 0;
+  float largest = 0;
+};
+
+// Writes the excess of each pixel of `block` to `out`, whose layout is Layout::Padded. It is 0 for
+// holes and padding.
+Excess FindExcess(const Block& block, const ExcessRule& rule, float* out);
 
 // How the risks that are not 0 fall around a threshold.
 struct Census {
@@ -73,15 +124,8 @@ struct Needs {
   int32_t neediest = 0;
 };
 
-// risk / scale = r (linear + square r).
-struct ResidualRisk {
-  float linear = 0;
-  float square = 0;
-
-  float operator()(float residual) const { return residual * (linear + square * residual); }
-};
-
-// Writes each candidate's need, min(1, scale x risk(residual)). `count` is at most 1024.
+// Writes each candidate's need, min(1, scale x risk(residual)), without the risk's constant.
+// `count` is at most 1024.
 Needs FindNeeds(const float* residuals, const float* scales, ResidualRisk risk, const float* luck,
                 int64_t count, float* needs);
 

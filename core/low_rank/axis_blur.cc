@@ -202,6 +202,14 @@ AxisBlur::AxisBlur(const AxisWindow& window, const Range& tile, double step, int
   PadBands(expansion_bands_);
 }
 
+int64_t AxisBlur::bytes() const {
+  // A pixel has a cell, a weight and up to two ranges, in vectors that may be half empty.
+  constexpr int64_t kBytesPerPixel = 2 * (sizeof(int64_t) + sizeof(float) + 2 * sizeof(Range));
+  const int64_t floats =
+      matrix_.count() * matrix_.stride() + expansion_.count() * expansion_.stride();
+  return floats * int64_t{sizeof(float)} + kBytesPerPixel * (gather_.pixels() + spread_.pixels());
+}
+
 void AxisBlur::BlurColumns(Rows<const float> in, int64_t columns, Rows<float> out) const {
   if (box_.empty()) {
     Multiply({.rows = spread_.nodes(),
@@ -294,13 +302,23 @@ Steps ChooseSteps(const Window& window, double tolerance) {
 
 TileBlur BlurCache::Get(const Box& tile, const Steps& steps) {
   TileBlur blur{};
-  const std::lock_guard lock(mutex_);
   for (const int axis : {kZ, kY, kX}) {
     const AxisWindow& window = window_[axis];
-    const Range key = window.MeetsBorder(tile[axis]) ? tile[axis] : Range{-tile[axis].size(), 0};
-    blur[axis] =
-        &blurs_.try_emplace({axis, key, steps[axis]}, window, tile[axis], steps[axis], axis)
-             .first->second;
+    const bool at_border = window.MeetsBorder(tile[axis]);
+    const std::tuple key = {axis, at_border ? tile[axis] : Range{-tile[axis].size(), 0},
+                            steps[axis]};
+    std::unique_lock lock(mutex_);
+    if (const auto found = blurs_.find(key); found != blurs_.end()) {
+      blur[axis] = found->second;
+      continue;
+    }
+    lock.unlock();
+    blur[axis] = std::make_shared<AxisBlur>(window, tile[axis], steps[axis], axis);
+    lock.lock();
+    const int64_t bytes = at_border ? blur[axis]->bytes() : 0;
+    if (border_bytes_ + bytes <= kMostBorderBytes && blurs_.emplace(key, blur[axis]).second) {
+      border_bytes_ += bytes;
+    }
   }
   return blur;
 }

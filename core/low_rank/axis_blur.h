@@ -11,6 +11,7 @@
 #include <array>
 #include <cstdint>
 #include <map>
+#include <memory>
 #include <mutex>
 #include <tuple>
 #include <vector>
@@ -49,6 +50,8 @@ class AxisBlur {
   const Tents& spread() const { return spread_; }
 
   bool is_identity() const { return is_identity_; }
+  // About the memory that it holds.
+  int64_t bytes() const;
 
   // For z and y: `in` has a row for each node of gather(), and `out` for each of spread().
   void BlurColumns(Rows<const float> in, int64_t columns, Rows<float> out) const;
@@ -81,11 +84,14 @@ using Steps = std::array<double, 3>;
 // The largest steps whose GridError is within `tolerance`. 0.02 gives 0.8 sigma for a Gaussian.
 Steps ChooseSteps(const Window& window, double tolerance);
 
-using TileBlur = std::array<const AxisBlur*, 3>;
+using TileBlur = std::array<std::shared_ptr<const AxisBlur>, 3>;
 
 // Shares operators between tiles: all but those at a border are alike. Thread-safe.
 class BlurCache {
  public:
+  // Beyond this the operator of a tile at a border lives only as long as that tile.
+  static constexpr int64_t kMostBorderBytes = 4 << 20;
+
   explicit BlurCache(const Window& window) : window_(window) {}
 
   TileBlur Get(const Box& tile, const Steps& steps);
@@ -93,7 +99,8 @@ class BlurCache {
  private:
   const Window& window_;
   std::mutex mutex_;
-  std::map<std::tuple<int, Range, double>, AxisBlur> blurs_;
+  std::map<std::tuple<int, Range, double>, std::shared_ptr<const AxisBlur>> blurs_;
+  int64_t border_bytes_ = 0;
 };
 
 }  // namespace hdfilter::internal

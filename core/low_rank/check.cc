@@ -6,22 +6,33 @@
 
 namespace hdfilter::internal {
 
+namespace {
+
+// Pixels are found in two steps, through stretches whose sums the vector code makes.
+constexpr int64_t kStretch = 4 * kLanes;
+// Each pixel's chance goes by its risk plus this share of the mean risk, so that an error is found
+// even where none was expected.
+constexpr double kEvenShare = 0.4;
+// A first estimate above this share of what is accepted is followed by so many times its samples.
+constexpr double kClearlyGood = 0.46;
+constexpr int64_t kSecondLook = 3;
+
+}  // namespace
+
 std::vector<double> ErrorScales(const Scene& scene) {
   std::vector<double> scales;
   for (int64_t plane = 0; plane < scene.input().planes(); ++plane) {
     const Channel& channel = scene.input().scan().active[plane];
     // A flat channel has an arbitrary unit, and no error.
-    const bool flat = channel.min == channel.max || scene.peak() == 0;
-    scales.push_back(flat ? 0 : std::min(scene.input().units()[plane] / scene.peak(), 1e12));
+    const bool flat = channel.min == channel.max || scene.working_peak() == 0;
+    scales.push_back(flat ? 0
+                          : std::min(scene.input().units()[plane] / scene.working_peak(), 1e100));
   }
   return scales;
 }
 
 SampledError ErrorCheck::Measure(const Block& block, const Changes& changes, const float* risks,
                                  int64_t samples, Random& random) {
-  // Pixels are found in two steps, through stretches whose sums the vector code makes.
-  constexpr int64_t kStretch = 4 * kLanes;
-  constexpr double kEvenShare = 0.4;
   const int64_t length = changes.layout.length();
   rows_.clear();
   double total_risk = 0;
@@ -72,15 +83,9 @@ SampledError ErrorCheck::Measure(const Block& block, const Changes& changes, con
 
 SampledError ErrorCheck::Judge(const Block& block, const Changes& changes, const float* risks,
                                double accepted, int64_t samples, Random& random) {
-  constexpr double kClearlyGood = 0.46;
   const SampledError first = Measure(block, changes, risks, samples, random);
   if (first.squared < kClearlyGood * accepted) return first;
-  SampledError both = Measure(block, changes, risks, 3 * samples, random);
-  both.squared = 0.25 * first.squared + 0.75 * both.squared;
-  both.variance = 0.25 * 0.25 * first.variance + 0.75 * 0.75 * both.variance;
-  both.samples += first.samples;
-  both.largest = std::max(both.largest, first.largest);
-  return both;
+  return Pool(first, Measure(block, changes, risks, kSecondLook * samples, random));
 }
 
 }  // namespace hdfilter::internal

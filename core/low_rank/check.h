@@ -14,7 +14,7 @@
 
 namespace hdfilter::internal {
 
-// For each value plane, its unit over the peak.
+// For each value plane, its unit over the working peak.
 std::vector<double> ErrorScales(const Scene& scene);
 
 // Holds scratch memory, so each thread needs its own.

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <vector>
 
+#include "core/exact/far_pixels.h"
 #include "core/exact/method.h"
 #include "core/low_rank/check.h"
 #include "core/monte_carlo/sums.h"
@@ -35,7 +36,8 @@ class SampledWindowTiles : public TileFilter {
         spec_(job.scene.spec()),
         samples_(samples),
         exact_(spec_.window, job.monitor),
-        check_(job.scene, exact_) {}
+        check_(job.scene, exact_),
+        far_(job.scene, exact_) {}
 
   Tally Filter(int64_t index, Changes& changes, StageClock& clock) override {
     const Box& tile = changes.layout.box;
@@ -51,6 +53,7 @@ class SampledWindowTiles : public TileFilter {
         FilterRun(start, std::min(kRun, tile[kX].end - start[kX]), random, changes);
       }
     });
+    far_.Refilter(block_, {}, changes, risks_[0]);
     clock.Lap("filter");
     const SampledError error = check_.Measure(block_, changes, risks_[0], samples_, random);
     clock.Lap("check");
@@ -119,6 +122,7 @@ class SampledWindowTiles : public TileFilter {
   int64_t samples_;
   ExactFilter exact_;
   ErrorCheck check_;
+  FarPixels far_;
   Block block_;
   // From a pixel to each of its neighbours. Draws shuffle them.
   std::vector<Vec3> steps_;
@@ -138,8 +142,8 @@ Cost SampledWindowCost(const Spec& spec, const Options& options) {
       drawn * (4.0 * spec.guide_planes + 3.0 * spec.value_planes + 20) + 2 * LoadWork(spec);
   const double check = static_cast<double>(SamplesPerTile(spec, tiles)) * ExactPixelWork(spec);
   return {.work = static_cast<double>(tiles) * (lanes * per_pixel + check + 30 * Neighbours(spec)),
-          .bytes_per_thread =
-              TileBytes(spec, tile) + sizeof(float) * lanes + sizeof(Vec3) * Neighbours(spec)};
+          .bytes_per_thread = TileBytes(spec, tile) + FarPixelBytes(spec, tile) +
+                              sizeof(float) * lanes + sizeof(Vec3) * Neighbours(spec)};
 }
 
 void RunSampledWindow(const Job& job, Report& report) {
@@ -149,7 +153,7 @@ void RunSampledWindow(const Job& job, Report& report) {
   const Tally tally = RunTiles(
       tiling, planes, [&] { return std::make_unique<SampledWindowTiles>(job, samples); }, job.sink,
       job.monitor, job.clock);
-  Summarize(tally, planes, job.scene.peak(), report);
+  Summarize(tally, job.scene, report);
 }
 
 }  // namespace hdfilter::internal

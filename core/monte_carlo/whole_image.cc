@@ -170,7 +170,7 @@ void RunWholeImage(const Job& job, Report& report) {
       Tiling(spec.region, ColumnTile(spec)), planes,
       [&] { return std::make_unique<WholeImageTiles>(job, columns); }, job.sink, job.monitor,
       job.clock);
-  Summarize(tally, planes, job.scene.peak(), report);
+  Summarize(tally, job.scene, report);
 }
 
 }  // namespace hdfilter::internal

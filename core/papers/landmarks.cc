@@ -90,7 +90,7 @@ class Clustering {
   Planes found_;
 };
 
-struct Cluster {
+struct Group {
   Range members{};
   std::vector<float> centre{};
   // Two members far apart.
@@ -99,11 +99,11 @@ struct Cluster {
   double size = 0;
 };
 
-Cluster Measure(const Range& members, Split split, Clustering& clustering) {
+Group Measure(const Range& members, Split split, Clustering& clustering) {
   clustering.Reset(members);
   clustering.AddCentreAt(0);
   clustering.Settle();
-  Cluster cluster = {members, {clustering.centre(0).begin(), clustering.centre(0).end()}};
+  Group cluster = {members, {clustering.centre(0).begin(), clustering.centre(0).end()}};
   const double scatter = clustering.Scatter();
   cluster.ends[0] = clustering.Farthest();
   clustering.AddCentreAt(cluster.ends[0]);
@@ -146,9 +146,9 @@ Planes MakeLandmarks(const GuideSample& sample, int64_t count) {
 Planes BisectingKMeans(GuideSample& sample, int count, Split split, Monitor& monitor) {
   if (sample.count == 0) return MakeLandmarks(sample, 0);
   Clustering clustering(sample, monitor);
-  std::vector<Cluster> clusters = {Measure({0, sample.count}, split, clustering)};
+  std::vector<Group> clusters = {Measure({0, sample.count}, split, clustering)};
   while (std::ssize(clusters) < count) {
-    Cluster& largest = *std::ranges::max_element(clusters, {}, &Cluster::size);
+    Group& largest = *std::ranges::max_element(clusters, {}, &Group::size);
     if (largest.size == 0) break;
     const Range members = largest.members;
     clustering.Reset(members);

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "core/base/eigen.h"
+#include "core/exact/far_pixels.h"
 #include "core/exact/method.h"
 #include "core/low_rank/check.h"
 #include "core/low_rank/cost.h"
@@ -125,7 +126,8 @@ class PaperTiles : public TileFilter, RowMethod {
         quantization_(quantization),
         engine_(job.monitor),
         exact_(job.scene.spec().window, job.monitor),
-        check_(job.scene, exact_) {
+        check_(job.scene, exact_),
+        far_(job.scene, exact_) {
     for (const AxisWindow& axis : job.scene.spec().window) own_weight_ /= axis.total();
   }
 
@@ -144,6 +146,7 @@ class PaperTiles : public TileFilter, RowMethod {
         landmarks,
         {AsRows(approximation_.mix), approximation_.hard ? approximation_.bands.data() : nullptr},
         *this);
+    far_.Refilter(block_, {}, changes, risks_[0]);
     quantization_[index] = tile_quantization_;
     clock.Lap("filter");
     Random random(job_.options.seed, index);
@@ -197,6 +200,7 @@ class PaperTiles : public TileFilter, RowMethod {
   LowRankEngine engine_;
   ExactFilter exact_;
   ErrorCheck check_;
+  FarPixels far_;
   Block block_;
   Changes* changes_ = nullptr;
   double tile_quantization_ = 0;
@@ -222,8 +226,11 @@ Cost PaperCost(const Spec& spec, const Options& options) {
       sampled * (8 * LoadWork(spec) + 60 * dims * (count + 16)) +
       (options.method == Method::kClustering ? 0 : 50 * std::pow(count, 3));
   return {.work = tiles * tile_work + landmark_work,
-          .bytes_per_thread = LowRankBytes(spec, schedule.tile, schedule.steps, options.landmarks),
-          .shared_bytes = 8 * sampled * (dims + 4) + count * (40 * count + 24 * dims) + 8 * tiles};
+          .bytes_per_thread = LowRankBytes(spec, schedule.tile, schedule.steps, options.landmarks) +
+                              FarPixelBytes(spec, schedule.tile),
+          .shared_bytes = 8 * sampled * (dims + 4) + count * (40 * count + 24 * dims) + 8 * tiles +
+                          BlurCache::kMostBorderBytes +
+                          KeptBlurBytes(spec, schedule.tile, schedule.steps)};
 }
 
 void RunPaper(const Job& job, Report& report) {
@@ -240,7 +247,7 @@ void RunPaper(const Job& job, Report& report) {
         return std::make_unique<PaperTiles>(job, schedule, approximation, blurs, quantization);
       },
       job.sink, job.monitor, job.clock);
-  Summarize(tally, planes, job.scene.peak(), report);
+  Summarize(tally, job.scene, report);
   report.error.quantization = std::accumulate(quantization.begin(), quantization.end(), 0.0) /
                               std::pow(GuideScale(spec.kernel), 2);
 }

@@ -64,6 +64,9 @@ Spec MakeSpec(const Inputs& inputs, const Options& options) {
       input.channels + (inputs.guide ? guide_channels : 0) + extra_channels + spec.pca_dims + 1;
   spec.self_guided =
       !inputs.guide && !inputs.extra_guide && spec.patch_pixels() == 1 && spec.pca_dims == 0;
+  for (const auto& tensor : {std::optional(inputs.input), inputs.guide, inputs.extra_guide}) {
+    spec.has_wide_types |= tensor && SizeOf(tensor->info.type) > 2;
+  }
   return spec;
 }
 

@@ -30,6 +30,8 @@ struct Spec {
   int64_t patch_samples = 0;
   // Whether the guide is the input and nothing else.
   bool self_guided = false;
+  // Whether a tensor has more than 16 bits a sample, and so may span more than float32 resolves.
+  bool has_wide_types = false;
 
   // The report's parameters, as far as the request decides them.
   Parameters parameters{};

@@ -7,28 +7,10 @@
 #include "core/base/random.h"
 #include "core/base/samples.h"
 #include "core/kernels/scan.h"
+#include "core/scan/clusters.h"
 
 namespace hdfilter::internal {
 namespace {
-
-// The median of a few valid samples, or the channel's minimum if those are rare.
-template <class T>
-double Centre(const TensorView& tensor, const Channel& channel) {
-  constexpr int kDraws = 63;
-  const IsMissing<T> is_missing(StoredNodata(tensor.info));
-  const int64_t pixels = tensor.info.pixels();
-  Random random(0, 0);
-  std::vector<double> values;
-  for (int draw = 0; draw < kDraws; ++draw) {
-    const T sample =
-        Samples<T>(tensor)[random.Below(pixels) * tensor.info.channels + channel.index];
-    if (!is_missing(sample)) values.push_back(sample);
-  }
-  if (values.empty()) return channel.min;
-  const auto middle = values.begin() + std::ssize(values) / 2;
-  std::nth_element(values.begin(), middle, values.end());
-  return *middle;
-}
 
 std::vector<Extremes> ScanExtremes(const TensorView& tensor, Monitor& monitor) {
   const int64_t pixels = tensor.info.pixels();
@@ -47,12 +29,34 @@ std::vector<Extremes> ScanExtremes(const TensorView& tensor, Monitor& monitor) {
 
 }  // namespace
 
+std::vector<double> DrawSamples(const TensorView& tensor, int channel, const Box& box) {
+  constexpr int64_t kDraws = 63;
+  const Vec3 shape = ToVec3(tensor.info.shape, 1);
+  const int64_t pixels = Volume(Size(box));
+  Random random(0, 0);
+  std::vector<double> values;
+  VisitType(tensor.info.type, [&](auto zero) {
+    using T = decltype(zero);
+    const IsMissing<T> is_missing(StoredNodata(tensor.info));
+    for (int64_t draw = 0; draw < (pixels > 1 ? kDraws : 1); ++draw) {
+      const Vec3 at = Absolute(box, Unravel(random.Below(pixels), Size(box)));
+      const T sample = Samples<T>(tensor)[Ravel(at, shape) * tensor.info.channels + channel];
+      if (!is_missing(sample)) values.push_back(sample);
+    }
+  });
+  std::ranges::sort(values);
+  return values;
+}
+
 int64_t PixelsPerPiece(const TensorInfo& info) { return DivideUp(1 << 19, info.channels); }
 
 ChannelScan ScanChannels(const TensorView& tensor, const std::vector<int>* known_empty,
                          Monitor& monitor) {
   const TensorInfo& info = tensor.info;
   const std::vector<Extremes> extremes = ScanExtremes(tensor, monitor);
+  const Vec3 shape = ToVec3(info.shape, 1);
+  const Box whole = {Range{0, shape[kZ]}, Range{0, shape[kY]}, Range{0, shape[kX]}};
+  std::vector<std::vector<double>> draws;
   ChannelScan scan;
   for (int index = 0; index < info.channels; ++index) {
     const Extremes& found = extremes[index];
@@ -75,12 +79,13 @@ ChannelScan ScanChannels(const TensorView& tensor, const std::vector<int>* known
     if (!none_valid) {
       channel.min = found.min;
       channel.max = found.max;
-      channel.centre =
-          VisitType(info.type, [&](auto zero) { return Centre<decltype(zero)>(tensor, channel); });
     }
+    const std::vector<double>& drawn = draws.emplace_back(DrawSamples(tensor, index, whole));
+    channel.centre = drawn.empty() ? channel.min : drawn[drawn.size() / 2];
     scan.has_holes |= found.missing > 0;
     scan.active.push_back(channel);
   }
+  FindClusters(tensor, draws, scan.active, monitor);
   return scan;
 }
 

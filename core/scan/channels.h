@@ -3,13 +3,28 @@
 #ifndef CORE_SCAN_CHANNELS_H_
 #define CORE_SCAN_CHANNELS_H_
 
+#include <algorithm>
 #include <cstdint>
+#include <limits>
 #include <vector>
 
+#include "core/base/geometry.h"
 #include "core/base/monitor.h"
 #include "hdfilter/tensor.h"
 
 namespace hdfilter::internal {
+
+// Valid samples of one channel that lie between two values.
+struct Cluster {
+  double min = std::numeric_limits<double>::infinity();
+  double max = -std::numeric_limits<double>::infinity();
+  int64_t count = 0;
+
+  double extent() const { return max - min; }
+  void Merge(const Cluster& other) {
+    *this = {std::min(min, other.min), std::max(max, other.max), count + other.count};
+  }
+};
 
 // A channel that takes part in filtering. The values are those of its valid samples, or 0.
 struct Channel {
@@ -19,6 +34,8 @@ struct Channel {
   // A typical sample. It is subtracted before going to float32, so that an offset costs no digits.
   double centre = 0;
   int64_t missing = 0;
+  // All valid samples, split at the widest gaps and in ascending order. Empty if no gap is wide.
+  std::vector<Cluster> clusters{};
 };
 
 struct ChannelScan {
@@ -34,6 +51,9 @@ struct ChannelScan {
 // `known_empty`, if given, lists the empty channels of the image of which `tensor` is a block.
 ChannelScan ScanChannels(const TensorView& tensor, const std::vector<int>* known_empty,
                          Monitor& monitor);
+
+// A few of the valid samples that a channel has in `box`, in ascending order.
+std::vector<double> DrawSamples(const TensorView& tensor, int channel, const Box& box);
 
 // Scans go through a tensor in pieces of this many pixels.
 int64_t PixelsPerPiece(const TensorInfo& info);

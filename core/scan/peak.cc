@@ -99,7 +99,8 @@ double PercentileSpread(const TensorView& input, const ChannelScan& scan, int64_
 double FindPeak(const TensorView& input, const ChannelScan& scan, const Options& options,
                 Monitor& monitor) {
   if (options.peak) return *options.peak;
-  if (options.calibration) return options.calibration->peak;
+  // A calibration that saw no contrast says nothing about this block.
+  if (options.calibration && options.calibration->peak > 0) return options.calibration->peak;
   if (input.info.type == DataType::kUint8) return 255;
   int64_t valid = 0;
   double min = kInfinity;

@@ -13,6 +13,16 @@ SampledError& SampledError::operator+=(const SampledError& other) {
   return *this;
 }
 
+SampledError Pool(const SampledError& a, const SampledError& b) {
+  const int64_t samples = a.samples + b.samples;
+  if (samples == 0) return {};
+  const double share = static_cast<double>(a.samples) / static_cast<double>(samples);
+  return {.squared = share * a.squared + (1 - share) * b.squared,
+          .variance = share * share * a.variance + (1 - share) * (1 - share) * b.variance,
+          .samples = samples,
+          .largest = std::max(a.largest, b.largest)};
+}
+
 Tally& Tally::operator+=(const Tally& other) {
   valid_pixels += other.valid_pixels;
   direct_pixels += other.direct_pixels;
@@ -28,16 +38,19 @@ void Summarize(const Tally& tally, int64_t channels, double peak, Report& report
   report.parameters.direct_share = static_cast<double>(tally.direct_pixels) / pixels;
   report.parameters.landmarks = static_cast<double>(tally.landmarks) /
                                 static_cast<double>(std::max<int64_t>(tally.approximated_tiles, 1));
+  report.error.peak = peak;
+}
 
+void Summarize(const Tally& tally, const Scene& scene, Report& report) {
+  Summarize(tally, scene.input().planes(), scene.peak(), report);
   const SampledError& sampled = tally.error;
   ErrorEstimate& error = report.error;
-  error.peak = peak;
   error.samples = sampled.samples;
-  error.max_sampled = sampled.largest * peak;
+  error.max_sampled = sampled.largest * scene.working_peak();
   if (sampled.squared == 0) return;
-  const double mean = sampled.squared / pixels;
-  error.rmse = std::sqrt(mean) * peak;
-  error.psnr_db = -10 * std::log10(mean);
+  error.rmse =
+      std::sqrt(sampled.squared / static_cast<double>(tally.valid_pixels)) * scene.working_peak();
+  error.psnr_db = 20 * (std::log10(error.peak) - std::log10(error.rmse));
   // Squared errors are skewed, and a sample that misses the rare large ones underrates its own
   // spread too. So the limit is taken on a log scale, with more room than a normal estimate needs.
   constexpr double kStandardErrors = 2.5;

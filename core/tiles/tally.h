@@ -5,12 +5,13 @@
 
 #include <cstdint>
 
+#include "core/guide/scene.h"
 #include "hdfilter/report.h"
 
 namespace hdfilter::internal {
 
 // An unbiased estimate of the squared error, summed over pixels and averaged over channels.
-// Errors are in units of the peak.
+// Errors are in units of the working peak.
 struct SampledError {
   double squared = 0;
   // The variance of `squared`.
@@ -20,6 +21,9 @@ struct SampledError {
 
   SampledError& operator+=(const SampledError& other);
 };
+
+// The estimate from two independent samples of the same pixels.
+SampledError Pool(const SampledError& a, const SampledError& b);
 
 struct Tally {
   int64_t valid_pixels = 0;
@@ -34,6 +38,9 @@ struct Tally {
 };
 
 // Fills in the report's valid_samples, landmarks, direct_share and error, but for its quantization.
+void Summarize(const Tally& tally, const Scene& scene, Report& report);
+
+// The same for a method that has no scene, and no error.
 void Summarize(const Tally& tally, int64_t channels, double peak, Report& report);
 
 }  // namespace hdfilter::internal

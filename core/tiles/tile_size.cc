@@ -7,6 +7,8 @@ namespace hdfilter::internal {
 namespace {
 
 constexpr double kBytesPerThread = 48 << 20;
+// A patch's samples are listed by their offsets and by pointers, in vectors that grow by doubling.
+constexpr double kBytesPerPatchSample = 64;
 
 Vec3 Balance(const Box& region, Vec3 tile) {
   for (const int axis : {kZ, kY, kX}) {
@@ -30,8 +32,10 @@ double TileBytes(const Spec& spec, const Vec3& tile) {
     own *= static_cast<double>(axis == kX ? RoundUp(tile[kX], kLanes) : tile[axis]);
   }
   const double shared_sums = spec.value_planes <= kFewChannels ? spec.value_planes + 1 : 0;
-  return sizeof(float) *
-         (block * (spec.stored_planes + 1.0) + own * (spec.value_planes + shared_sums));
+  const double row_sums = 2.0 * (spec.value_planes + 1) * RoundUp(tile[kX], kLanes);
+  return sizeof(float) * (block * (spec.stored_planes + 1.0) +
+                          own * (spec.value_planes + shared_sums) + row_sums) +
+         kBytesPerPatchSample * spec.patch_samples;
 }
 
 double LoadWork(const Spec& spec) {

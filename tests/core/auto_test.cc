@@ -38,7 +38,7 @@ void ExpectFastAndTrue(const Inputs& inputs, const Options& options) {
   EXPECT_LT(outcome.report.parameters.direct_share, 0.5);
   EXPECT_GE(outcome.psnr_db, options.target_psnr_db);
   EXPECT_NEAR(outcome.report.error.psnr_db, outcome.psnr_db, 3);
-  EXPECT_LT(outcome.report.error.psnr_lower_db, outcome.report.error.psnr_db);
+  EXPECT_LT(outcome.report.error.psnr_lower_db, outcome.psnr_db);
   EXPECT_LE(outcome.report.error.max_sampled, outcome.worst * 1.01 + 1e-3);
 }
 
@@ -156,7 +156,8 @@ TEST(AutoRouteTest, MeetsTheTargetOnHardPatterns) {
           SCOPED_TRACE(testing::Message()
                        << i << " " << sigma_space << " " << sigma_range << " " << target);
           EXPECT_GE(outcome.psnr_db, target);
-          EXPECT_LE(outcome.worst, target >= 50 ? 20 : 255);
+          // The worst sample may grow with the RMS error, which is 3.2 times as large at 40 dB.
+          EXPECT_LE(outcome.worst, target >= 50 ? 20 : 63);
         }
       }
     }

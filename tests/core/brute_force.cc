@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <map>
 #include <numeric>
+#include <optional>
 
 #include "tests/core/support.h"
 
@@ -155,39 +155,63 @@ std::vector<double> BruteForce(const Inputs& inputs, const Options& options,
   const auto* nlm = std::get_if<Nlm>(&options.operation);
   const auto& sigmas = nlm ? nlm->sigma_range : std::get<Bilateral>(options.operation).sigma_range;
 
-  std::map<Point, std::vector<double>> known;
-  const auto features = [&](const Point& at) -> const std::vector<double>& {
-    auto [entry, is_new] = known.try_emplace(at);
-    if (!is_new) return entry->second;
-    entry->second = Project(guide.Patch(at, nlm ? nlm->patch_radius : 0, sigmas), patch_basis);
-    if (inputs.extra_guide) {
-      for (const double part : extra.Patch(at, 0, options.extra_sigma))
-        entry->second.push_back(part);
-    }
-    return entry->second;
+  // What the filter needs of each point of the extended image. A point that gives no weight has no
+  // values.
+  struct Source {
+    std::vector<double> features;
+    std::vector<double> values;
   };
-  const auto counts = [&](const Point& at) {
-    return (options.border != Border::kClip || input.Contains(at)) && input.IsValid(at) &&
-           guide.IsValid(at) && extra.IsValid(at);
+  const auto describe = [&](const Point& at) {
+    Source source;
+    if ((options.border == Border::kClip && !input.Contains(at)) || !input.IsValid(at) ||
+        !guide.IsValid(at) || !extra.IsValid(at)) {
+      return source;
+    }
+    source.features = Project(guide.Patch(at, nlm ? nlm->patch_radius : 0, sigmas), patch_basis);
+    if (inputs.extra_guide) {
+      for (const double part : extra.Patch(at, 0, options.extra_sigma)) {
+        source.features.push_back(part);
+      }
+    }
+    for (const int c : input.active()) source.values.push_back(input.Sample(at, c));
+    return source;
   };
 
   const auto window = Window(input, inputs.input.info.shape.size(), options);
+  const Point radii = window.back().first;
+  const Point last = Plus(input.Position(input.pixels() - 1), Plus(radii, radii));
+  const auto index = [&](const Point& at) {
+    const Point shifted = Plus(at, radii);
+    return (shifted[0] * (last[1] + 1) + shifted[1]) * (last[2] + 1) + shifted[2];
+  };
+  std::vector<std::optional<Source>> known((last[0] + 1) * (last[1] + 1) * (last[2] + 1));
+  const auto source_at = [&](const Point& at) -> const Source& {
+    std::optional<Source>& entry = known[index(at)];
+    if (!entry) entry = describe(at);
+    return *entry;
+  };
+
   const int64_t channels = inputs.input.info.channels;
   std::vector<double> result = Values(inputs.input);
   for (int64_t pixel = 0; pixel < input.pixels(); ++pixel) {
     const Point centre = input.Position(pixel);
-    if (!counts(centre)) continue;
-    const std::vector<double>& own = features(centre);
-    std::vector<double> sums(channels);
+    const Source& own = source_at(centre);
+    if (own.values.empty()) continue;
+    // Summing differences keeps the digits of a large offset.
+    std::vector<double> sums(own.values.size());
     double total = 0;
     for (const auto& [offset, spatial] : window) {
-      const Point other = Plus(centre, offset);
-      if (!counts(other)) continue;
-      const double weight = spatial * RangeWeight(options.range_kernel, own, features(other));
+      const Source& other = source_at(Plus(centre, offset));
+      if (other.values.empty()) continue;
+      const double weight =
+          spatial * RangeWeight(options.range_kernel, own.features, other.features);
       total += weight;
-      for (const int c : input.active()) sums[c] += weight * input.Sample(other, c);
+      for (size_t i = 0; i < sums.size(); ++i)
+        sums[i] += weight * (other.values[i] - own.values[i]);
     }
-    for (const int c : input.active()) result[pixel * channels + c] = sums[c] / total;
+    for (size_t i = 0; i < sums.size(); ++i) {
+      result[pixel * channels + input.active()[i]] += sums[i] / total;
+    }
   }
   return result;
 }

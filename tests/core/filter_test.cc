@@ -8,6 +8,7 @@
 #include <cmath>
 #include <random>
 
+#include "tests/core/dice.h"
 #include "tests/core/support.h"
 
 namespace hdfilter::test {
@@ -141,6 +142,35 @@ TEST(WarningTest, SigmaFarFromTheDatasScaleIsPointedOut) {
   EXPECT_THAT(warnings(0.1), ElementsAre(HasSubstr("does almost nothing")));
   EXPECT_THAT(warnings(30), IsEmpty());
   EXPECT_THAT(warnings(5000), ElementsAre(HasSubstr("only blurs")));
+}
+
+TEST(WarningTest, FarNeighboursThatAddUpAreNoFalseAlarm) {
+  const Tensor video = Make({.type = DataType::kFloat32, .shape = {6, 24, 24}, .channels = 3},
+                            [dice = Dice(1)](At) mutable { return dice.Real(-35, 35); });
+  const auto warnings = [&](const Options& options) {
+    return MustFilter({video.view()}, options).report.warnings;
+  };
+  // Whole patches are 9 sigmas apart, and their 25 components less than 3.
+  EXPECT_THAT(warnings({.operation = Nlm{{100}, 3, 2}}), IsEmpty());
+  EXPECT_THAT(warnings({.operation = Nlm{{5}, 3, 2}}), ElementsAre(HasSubstr("almost nothing")));
+  EXPECT_THAT(warnings({.operation = Bilateral{{2}, {3}}, .range_kernel = RangeKernel::kLorentz}),
+              IsEmpty());
+}
+
+TEST(WarningTest, OptionsWithNoEffectArePointedOut) {
+  const Tensor input = MakeScene({.shape = {24, 24}}, 1);
+  const auto warnings = [&](const Options& options) {
+    return MustFilter({input.view()}, options).report.warnings;
+  };
+  Options options = {.operation = Nlm{{100}}, .landmarks = 8, .monte_carlo = {.whole_image = true}};
+  EXPECT_THAT(warnings(options), ElementsAre(HasSubstr("landmarks has no effect"),
+                                             HasSubstr("whole_image has no effect")));
+  options.method = Method::kNystrom;
+  EXPECT_THAT(warnings(options), ElementsAre(HasSubstr("whole_image has no effect")));
+  options.method = Method::kMonteCarlo;
+  EXPECT_THAT(warnings(options), ElementsAre(HasSubstr("landmarks has no effect")));
+  EXPECT_THAT(warnings({.operation = Nlm{{100}}, .method = Method::kExact, .target_psnr_db = 60}),
+              ElementsAre(HasSubstr("target_psnr_db has no effect")));
 }
 
 TEST(WarningTest, LabelsAreAFineGuide) {

@@ -1,0 +1,83 @@
+// What the routes of "auto" cost. docs/auto.md derives the model.
+//
+// A price is a sum of counts, which follow from the request, times the constants below. Its unit is
+// one operation of the exact filter's rows, which is also that of Estimate::work.
+
+#ifndef CORE_AUTO_COST_MODEL_H_
+#define CORE_AUTO_COST_MODEL_H_
+
+#include <cstdint>
+#include <optional>
+
+#include "core/kernels/exact.h"
+#include "core/low_rank/axis_blur.h"
+#include "core/plan/spec.h"
+
+namespace hdfilter::internal {
+
+// `./dev tune cost` fits these. They are fixed, and not measured at run time, so that a request
+// gives the same result however busy the machine is.
+struct CostConstants {
+  // For each operation that TapWork counts, with vectors across pixels: by the definition, with
+  // each weight used for both of its pixels, and with the short cuts.
+  double exact_rows = 1;
+  double shared_rows = 1.1;
+  double rough_rows = 0.48;
+  // The same for a single pixel, with vectors across its taps.
+  double plain_pixel = 1;
+  double guided_pixel = 1.8;
+  double rough_pixel = 0.58;
+  // On top of those, once the window has outgrown the second-level cache.
+  double uncached_pixel = 0.05;
+  // For each single pixel, and for each tap that the border makes it work out anew.
+  double pixel = 6400;
+  double border_tap = 250;
+
+  // For each operation of the low-rank engine that LowRankCounts counts.
+  double gather = 0.64;
+  double blur = 1.1;
+  double mix = 0.97;
+  double evaluate = 2.1;
+  // On top of those, where the sums of many bands outgrow the second-level cache.
+  double uncached_sums = 0.17;
+  // For choosing a landmark.
+  double landmark = 1.2e5;
+  // For finishing a pixel, each of its channels, and a tile.
+  double finish_pixel = 130;
+  double finish_channel = 20;
+  double tile = 2e5;
+  // For each entry of the matrices that are fitted to the window.
+  double grid_entry = 790;
+};
+
+// A tile of this size, row by row.
+double RowsPrice(const Spec& spec, const Vec3& size, std::optional<Rough> rough = {},
+                 const CostConstants& constants = {});
+
+// One pixel of `tile`, on average.
+double PixelPrice(const Spec& spec, const Box& tile, std::optional<Rough> rough = {},
+                  const CostConstants& constants = {});
+
+// The low-rank route without its repairs, as a function of the number of landmarks.
+class LowRankPrice {
+ public:
+  LowRankPrice(const Spec& spec, const Vec3& size, const Steps& steps,
+               const CostConstants& constants = {});
+
+  double operator()(int64_t landmarks) const {
+    return fixed_ + static_cast<double>(landmarks) * (linear_ + quadratic_ * landmarks);
+  }
+
+ private:
+  double fixed_;
+  double linear_;
+  double quadratic_;
+};
+
+// Fitting the grid's matrices to the window, which all but the outermost tiles share.
+double GridPrice(const Spec& spec, const Vec3& size, const Steps& steps,
+                 const CostConstants& constants = {});
+
+}  // namespace hdfilter::internal
+
+#endif  // CORE_AUTO_COST_MODEL_H_
