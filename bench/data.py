@@ -4,9 +4,11 @@ import os
 import sys
 from pathlib import Path
 
+import cv2
 import nibabel
 import numpy as np
 import scipy.io
+import skimage.data
 import tifffile
 from library import Array
 from PIL import Image
@@ -78,3 +80,25 @@ def disparity() -> Array:
     """Middlebury's motorcycle, with infinity for unknown pixels."""
     with np.load(path("guided/motorcycle_disp.npz")) as archive:
         return np.ascontiguousarray(archive[archive.files[0]][..., None])
+
+
+def depth() -> Array:
+    """The same in millimetres, with NaN for unknown pixels, by the scene's calibration."""
+    known = np.where(np.isfinite(disparity()), disparity(), np.float32("nan"))
+    return np.asarray(193.001 * 994.978 / (known + 31.086), np.float32)
+
+
+def kinect_depth() -> Array:
+    """In millimetres. Holes are 0 or 65535, and are not marked as missing."""
+    return picture("../noise/kinect/depth.png").astype(np.uint16)
+
+
+def hdr(name: str) -> Array:
+    os.environ["OPENCV_IO_ENABLE_OPENEXR"] = "1"
+    return np.atleast_3d(cv2.imread(str(path(f"formats/exr/{name}.exr")), cv2.IMREAD_UNCHANGED))
+
+
+def bundled(name: str) -> Array:
+    """One of the pictures that come with scikit-image, without any alpha."""
+    picture = np.atleast_3d(np.asarray(Image.open(Path(skimage.data.__file__).parent / name)))
+    return np.ascontiguousarray(picture[..., :3])
