@@ -5,31 +5,27 @@ import itertools
 import math
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import data
+import library
 import numpy as np
-from library import Array, bilateral, psnr
+from accuracy_cases import Case, cases
+from library import Array, Result
 from markdown_table import row, table
 
 SIGMAS_SPACE = (1, 2, 3, 5, 10, 20, 40)
-RANGE_SHARES = (0.04, 0.1, 0.25, 0.6)
 TARGETS = (40, 50, 60)
 WORST_LEVELS = 20
-
-
-@dataclass
-class Case:
-    group: str
-    name: str
-    image: Array
-    options: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def is_8_bit_picture(self) -> bool:
-        return self.image.dtype == np.uint8 and self.image.shape[2:] in ((1,), (3,))
+# Above this the report is not judged: the rounding of the exact filter begins to show.
+JUDGED_DB = 80
+# The share of judged runs whose report must be within 2 dB, and whose lower limit must hold.
+LEAST_TRUE_SHARE = 0.95
+# The local condition holds for the filter's own tiles. It is tested on boxes of about their size,
+# by the number of axes, which straddle them and so get a little room.
+BOX_SIDES = {1: 1024, 2: 64, 3: 32}
+LEAST_LOCAL_SHARE = 0.99
 
 
 @dataclass
@@ -41,40 +37,8 @@ class Run:
     reported_db: float
     lower_db: float
     worst: float
-
-
-def cases() -> Iterator[Case]:
-    for number in range(1, 19):
-        yield Case("Kodak", f"kodim{number:02}", data.kodak(number))
-    for name in (
-        "barbara512.png",
-        "cameraman256.png",
-        "mandrill512_color.tif",
-        "peppers512_color.tif",
-    ):
-        yield Case("classic", name, data.picture(f"classic/{name}"))
-    for kernel in ("exponential", "lorentz"):
-        yield Case("other kernels", kernel, data.kodak(5)[:320, :384], {"range_kernel": kernel})
-    for border in ("replicate", "clip"):
-        yield Case("other borders", border, data.kodak(15)[192:, :384], {"border": border})
-    yield Case("cubes", "cave", data.cave()[128:384, 128:384])
-    yield Case("cubes", "jasper", data.jasper_ridge())
-    yield Case("cubes", "samson", data.samson())
-    yield Case("cubes", "beach", data.matlab_cube("abu-beach-1", "data"))
-    yield Case("cubes", "gatorsense", data.matlab_cube("gatorsense_vi_demo", "hsi_img"))
-    yield Case("cubes", "landsat", data.landsat())
-    for name, image, guide in (
-        ("flash", data.picture("guided/carpet_noflash.jpg"), "carpet_flash.jpg"),
-        ("infrared", data.picture("guided/branchview_rgb.png"), "branchview_nir.png"),
-        ("disparity", data.disparity(), "motorcycle_left.png"),
-    ):
-        yield Case("guided", name, image, {"guide": data.picture(f"guided/{guide}")})
-    yield Case("volumes", "flow", data.flow())
-    yield Case("volumes", "spm152", data.spm152()[20:148, 64:192, 44:172])
-    yield Case("volumes", "S0", data.nifti("S0_10slices.nii.gz").transpose(2, 0, 1, 3))
-    yield Case("volumes", "diffusion", data.nifti("small_64D.nii"))
-    yield Case("volumes", "bead", data.tiff_stack("microscopy_bead_zstack.tif")[12:52, 8:56, 8:56])
-    yield Case("volumes", "calcium", data.tiff_stack("calcium_imaging.tif")[:60])
+    local_share: float
+    """Of the boxes that meet the local condition."""
 
 
 def grey_truth(volume: Array, sigma_space: float, sigma_range: float) -> Array:
@@ -104,77 +68,99 @@ def grey_truth(volume: Array, sigma_space: float, sigma_range: float) -> Array:
     return np.asarray(sums[1] / sums[0], np.float32)[..., None]
 
 
-def truth(case: Case, sigma_space: float, sigma_range: float, cache: Path | None) -> Array:
-    file = cache / f"{case.name}-{sigma_space}-{sigma_range:.6g}.npy" if cache else None
+def apply(case: Case, sigma_space: int, sigma_range: float, **options: Any) -> Result:
+    """For NLM, sigma_space stands for the search radius."""
+    options |= {"dtype": np.float64, **case.options}
+    if case.nlm is None:
+        return library.bilateral(case.image, sigma_space, sigma_range, **options)
+    nlm = {"sigma_range": [sigma_range], "search_radius": sigma_space, **case.nlm}
+    return library.run(case.image, nlm=nlm, **options)
+
+
+def truth(case: Case, sigma_space: int, sigma_range: float, seed: int, cache: Path | None) -> Array:
+    file = cache / f"{case.name}-{sigma_space}-{sigma_range:.6g}-{seed}.npy" if cache else None
     if file and file.exists():
         return np.asarray(np.load(file))
     if case.name == "spm152" and sigma_space > 3:
         result = grey_truth(case.image, sigma_space, sigma_range)
     else:
-        options = {"method": "exact", "dtype": np.float32, **case.options}
-        result = bilateral(case.image, sigma_space, sigma_range, **options).array
+        result = apply(case, sigma_space, sigma_range, method="exact", seed=seed).array
     if file:
         np.save(file, result)
     return result
 
 
-def measure(case: Case, turn: int, stride: int, cache: Path | None) -> Iterator[Run]:
+def local_rms(differences: Array, valid: Array) -> Array:
+    """In each box that has valid samples."""
+    sums, counts = (differences**2).sum(-1), valid.sum(-1)
+    for axis, extent in enumerate(sums.shape):
+        starts = np.arange(0, extent, BOX_SIDES[sums.ndim])
+        sums, counts = (np.add.reduceat(each, starts, axis) for each in (sums, counts))
+    return np.asarray(np.sqrt(sums[counts > 0] / counts[counts > 0]))
+
+
+def judge(case: Case, setting: str, target: int, result: Result, exact: Array) -> Run:
+    error = {name: float(value) for name, value in result.report["error"].items()}
+    valid = np.isfinite(exact)
+    with np.errstate(invalid="ignore"):
+        # A result that is not finite where the exact one is counts as infinitely wrong.
+        off = np.nan_to_num(np.where(valid, result.array - exact, 0), nan=np.inf, posinf=np.inf)
+        changes = np.where(valid, exact - case.image, 0)
+    with np.errstate(divide="ignore", over="ignore"):
+        true_db = float(10 * np.log10(error["peak"] ** 2 * valid.sum() / (off**2).sum()))
+        errors = local_rms(off, valid)
+    rounding = 0.3 if np.issubdtype(case.image.dtype, np.integer) else 0
+    floor = max(error["peak"] * 10 ** (-(target + 35) / 20), rounding)
+    allowed = np.maximum(0.2 * 10 ** ((50 - target) / 20) * local_rms(changes, valid), floor)
+    reported = error["psnr_db"], error["psnr_lower_db"]
+    worst, local_share = float(np.abs(off).max()), float(np.mean(errors <= allowed))
+    return Run(case, setting, target, true_db, *reported, worst, local_share)
+
+
+def measure(case: Case, turn: int, arguments: argparse.Namespace) -> Iterator[Run]:
     guide = case.options.get("guide", case.image)
-    guide_peak = bilateral(guide, 0, 1, calibrate_only=True).report["error"]["peak"]
+    guide_peak = library.bilateral(guide, 0, 1, calibrate_only=True).report["error"]["peak"]
     for (i, sigma_space), (j, share) in itertools.product(
-        enumerate(SIGMAS_SPACE), enumerate(RANGE_SHARES)
+        enumerate(SIGMAS_SPACE), enumerate(case.range_shares)
     ):
-        if (turn + i + j) % stride != 0:
+        if (turn + i + j) % arguments.stride != 0 or sigma_space > arguments.widest:
             continue
         sigma_range = share * guide_peak
-        exact = truth(case, sigma_space, sigma_range, cache)
-        for target in TARGETS:
-            result = bilateral(
-                case.image,
-                sigma_space,
-                sigma_range,
-                target_psnr_db=target,
-                dtype=np.float32,
-                **case.options,
-            )
-            error = {name: float(value) for name, value in result.report["error"].items()}
-            with np.errstate(invalid="ignore"):
-                worst = float(np.nanmax(np.abs(result.array - exact)))
-            true_db = psnr(result.array, exact, error["peak"])
-            setting = f"({sigma_space}, {share:.0%})"
-            yield Run(
-                case, setting, target, true_db, error["psnr_db"], error["psnr_lower_db"], worst
-            )
+        exact = None
+        for seed in range(arguments.seeds):
+            # The seed also picks the patches from which NLM learns its components.
+            if exact is None or case.nlm:
+                exact = truth(case, sigma_space, sigma_range, seed, arguments.cache)
+            for target in TARGETS:
+                result = apply(case, sigma_space, sigma_range, target_psnr_db=target, seed=seed)
+                setting = f"({sigma_space}, {sigma_range:.3g}) with seed {seed}"
+                yield judge(case, setting, target, result, exact)
 
 
 def summarize(group: str, runs: list[Run]) -> bool:
     """Prints a row of the table and any failures, and says whether all is well."""
-    judged = [run for run in runs if run.true_db < 80]
-    honest = np.mean([abs(run.reported_db - run.true_db) <= 2 for run in judged])
-    bounded = np.mean([run.lower_db <= run.true_db for run in judged])
+    judged = [run for run in runs if run.true_db < JUDGED_DB]
+    honest = np.mean([abs(run.reported_db - run.true_db) <= 2 for run in judged] or [1])
+    bounded = np.mean([run.lower_db <= run.true_db for run in judged] or [1])
+    local = np.mean([run.local_share for run in runs])
     margin = min(run.true_db - run.target for run in runs)
-    photos = [run for run in runs if run.target == 50 and run.case.is_8_bit_picture]
-    worst = f"{max(run.worst for run in photos):.1f}" if photos else "-"
-    row(
-        group,
-        f"{len(runs)}",
-        f"{margin:+.1f}",
-        worst,
-        f"{len(judged)}",
-        f"{honest:.1%}",
-        f"{bounded:.1%}",
-    )
-    failed = [run for run in runs if run.true_db < run.target]
-    failed += [run for run in photos if run.worst > WORST_LEVELS]
+    pictures = [run for run in runs if run.target == 50 and run.case.is_8_bit_picture]
+    worst = f"{max(run.worst for run in pictures):.1f}" if pictures else "-"
+    shares = (f"{honest:.1%}", f"{bounded:.1%}") if judged else ("-", "-")
+    row(group, f"{len(runs)}", f"{margin:+.1f}", f"{local:.2%}", worst, f"{len(judged)}", *shares)
+    failed = [run for run in runs if not run.true_db >= run.target]
+    failed += [run for run in pictures if run.worst > WORST_LEVELS]
     for run in failed if group != "all" else []:
         outcome = f"{run.true_db:.1f} dB, worst error {run.worst:.1f}"
         print(f"FAILED: {run.case.name} {run.setting} at {run.target} dB: {outcome}")
-    return not failed and bool(honest >= 0.95)
+    return not failed and min(honest, bounded) >= LEAST_TRUE_SHARE and local >= LEAST_LOCAL_SHARE
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--stride", type=int, default=1, help="run each image at every Nth setting")
+    parser.add_argument("--seeds", type=int, default=3, help="run each setting with this many")
+    parser.add_argument("--widest", type=int, default=40, help="leave out larger sigma_space")
     parser.add_argument("--only", nargs="+", metavar="GROUP", help="such as Kodak or cubes")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the exact results")
     arguments = parser.parse_args()
@@ -184,6 +170,7 @@ def main() -> None:
         "Data",
         "Runs",
         "Least margin, dB",
+        "Boxes within the local limit",
         "Worst 8-bit error",
         "Runs under 80 dB",
         "Report within 2 dB",
@@ -193,11 +180,7 @@ def main() -> None:
     for group, members in itertools.groupby(enumerate(cases()), lambda item: item[1].group):
         if arguments.only and group not in arguments.only:
             continue
-        runs = [
-            run
-            for turn, case in members
-            for run in measure(case, turn, arguments.stride, arguments.cache)
-        ]
+        runs = [run for turn, case in members for run in measure(case, turn, arguments)]
         summarize(group, runs)
         everything += runs
     sys.exit(0 if summarize("all", everything) else 1)
