@@ -142,7 +142,9 @@ class FilterCommand : public Command {
             absl::StrCat(failures, " of ", files_.size(), " inputs failed")};
   }
 
-  absl::StatusOr<Result> Filter(const Client& client, const Image& input) const {
+  // Adds the warnings about the guides' files to `warnings`.
+  absl::StatusOr<Result> Filter(const Client& client, const Image& input,
+                                std::vector<std::string>& warnings) const {
     Inputs inputs{.input = input.view()};
     Image guide, extra_guide;
     if (!guide_.path.empty()) {
@@ -154,6 +156,8 @@ class FilterCommand : public Command {
                        extra_guide_.read_flags.ReadCompanion(extra_guide_.path, input, input_));
       inputs.extra_guide = extra_guide.view();
     }
+    for (const Image* image : {&guide, &extra_guide})
+      warnings.insert(warnings.end(), image->warnings.begin(), image->warnings.end());
     ProgressBar bar;
     return client.Filter(inputs, options_, [&](const Progress& progress) {
       bar.Update(progress.fraction);
@@ -181,13 +185,16 @@ class FilterCommand : public Command {
     ASSIGN_OR_RETURN(const std::vector<std::string> losses,
                      formats::CheckWritable(job.output, output, input.metadata));
     PrintWarnings(losses);
+    std::vector<std::string> file_warnings = input.warnings;
+    file_warnings.insert(file_warnings.end(), losses.begin(), losses.end());
 
-    const absl::StatusOr<Result> result = Filter(client, input);
+    absl::StatusOr<Result> result = Filter(client, input, file_warnings);
     if (!result.ok()) {
       return out_dir_.empty() ? result.status() : formats::About(job.input, result.status());
     }
-    const Report& report = result->report;
+    Report& report = result->report;
     PrintWarnings(report.warnings);
+    report.warnings.insert(report.warnings.end(), file_warnings.begin(), file_warnings.end());
     RETURN_IF_ERROR(Write(job, input, *result));
     absl::FPrintF(stderr, "%s (%s) -> %s\n%s: %s\n", job.input, Describe(input), job.output,
                   DescribeFilter(report), DescribeOutcome(report));

@@ -60,6 +60,7 @@ void AddMetadataFacts(const formats::Metadata& metadata, std::vector<Fact>& fact
   AddUnlessEmpty("scale", Column<double>(metadata.bands, &Band::scale), facts);
   AddUnlessEmpty("offset", Column<double>(metadata.bands, &Band::offset), facts);
   AddUnlessEmpty("voxel_size", metadata.voxel_size, facts);
+  AddUnlessEmpty("voxel_unit", metadata.voxel_unit, facts);
   if (!metadata.georeference) return;
   AddUnlessEmpty("crs", metadata.georeference->crs_name, facts);
   if (const auto& transform = metadata.georeference->transform) {

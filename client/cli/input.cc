@@ -41,13 +41,15 @@ void InputFlags::AddFlags(Flags& flags) {
   flags.Group("Input");
   flags.Add("--axes", &options_.axes, "The order of the file's axes: yx, yxc, cyx, zyx, zyxc, x...")
       .ValueName("AXES");
-  flags.Add("--variable", &options_.variable, "The array to read from a .mat or .npz file")
+  flags.Add("--variable", &options_.variable, "The array to read from a file that holds several")
       .ValueName("NAME");
   flags.AddParser("--shape", parse_shape, "The image's size, for a matrix of bands by pixels")
       .ValueName("ROWS,COLUMNS");
-  flags.Add("--nodata", &nodata_, "The value of missing samples (default: the file's)");
+  flags.Add("--nodata", &options_.nodata, "The value of missing samples (default: the file's)");
   AddIndices("--pages", &options_.pages, "The pages of a TIFF to read, counted from 0", flags);
   AddIndices("--pass-through", &pass_through_, "Channels to leave alone, counted from 0", flags);
+  flags.Add("--filter-alpha", &options_.filter_alpha,
+            "Filter a channel that is tagged as alpha, such as infrared");
   flags.Add("--max-input-gib", &options_.max_gib, "Refuse a file whose samples need more");
 }
 
@@ -57,13 +59,13 @@ void InputFlags::AddCompanionFlags(const std::string& name, Flags& flags) {
   flags.Add(prefix + "-variable", &options_.variable, "As --variable, for the " + file)
       .ValueName("NAME");
   AddIndices(prefix + "-pages", &options_.pages, "As --pages, for the " + file, flags);
-  flags.Add(prefix + "-nodata", &nodata_, "As --nodata, for the " + file);
+  flags.Add(prefix + "-nodata", &options_.nodata, "As --nodata, for the " + file);
 }
 
 absl::StatusOr<formats::Image> InputFlags::Read(const std::string& path) const {
   ASSIGN_OR_RETURN(formats::Image image, formats::Read(path, options_));
   PrintWarnings(image.warnings);
-  if (nodata_) image.info.nodata = nodata_;
+
   std::vector<int>& channels = image.info.pass_through_channels;
   for (const int channel : pass_through_) {
     if (channel >= image.info.channels) {

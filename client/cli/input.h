@@ -3,7 +3,6 @@
 #ifndef HDFILTER_CLIENT_CLI_INPUT_H_
 #define HDFILTER_CLIENT_CLI_INPUT_H_
 
-#include <optional>
 #include <string>
 #include <vector>
 
@@ -29,7 +28,7 @@ class InputFlags {
 
  private:
   formats::ReadOptions options_;
-  std::optional<double> nodata_;
+
   std::vector<int> pass_through_;
 };
 

@@ -86,6 +86,19 @@ absl::Status CheckSize(const Dims& dims, size_t sample_size, const ReadOptions& 
   return absl::OkStatus();
 }
 
+absl::Status CheckPacking(double bytes, double packed_bytes, const ReadOptions& options) {
+  // A blank Sentinel-2 tile stays under the first, and Deflate cannot reach the second.
+  constexpr double kLargeBytes = 256 << 20, kMaxRatio = 2000;
+  const double usual_gib = ReadOptions().max_gib;
+  if (bytes <= kLargeBytes || bytes <= kMaxRatio * packed_bytes || options.max_gib > usual_gib) {
+    return absl::OkStatus();
+  }
+  return Invalid(absl::StrFormat(
+      "its header claims %.3g GiB of samples in %.0f bytes: if that is right, raise "
+      "--max-input-gib above %g",
+      bytes / 0x1p30, packed_bytes, usual_gib));
+}
+
 absl::StatusOr<Buffer> Allocate(size_t bytes) {
   Buffer buffer(new (std::nothrow) std::byte[bytes]);
   if (buffer == nullptr) {

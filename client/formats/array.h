@@ -3,7 +3,9 @@
 #ifndef HDFILTER_CLIENT_FORMATS_ARRAY_H_
 #define HDFILTER_CLIENT_FORMATS_ARRAY_H_
 
+#include <filesystem>
 #include <string>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "client/formats/formats.h"
@@ -24,6 +26,10 @@ struct Array {
   Order pixel_order = Order::kRowMajor;
   // The axes are declared as yxc, but the file holds band after band, so cyx describes it too.
   bool planar = false;
+  // The picture was turned or mirrored to stand upright.
+  bool turned = false;
+  // The other files that the reader used.
+  std::vector<std::filesystem::path> sidecars{};
 };
 
 int64_t Product(const Dims& dims);
@@ -34,6 +40,10 @@ Dims Strides(const Dims& dims, Order order);
 
 // Fails if `dims` is empty or too large for the limit. It is safe for any numbers.
 absl::Status CheckSize(const Dims& dims, size_t sample_size, const ReadOptions& options);
+
+// Fails if a large array is said to be packed into implausibly few bytes, unless the options raise
+// the limit on size. It is for codecs that would fill the array without complaint.
+absl::Status CheckPacking(double bytes, double packed_bytes, const ReadOptions& options);
 
 // Leaves the bytes uninitialised, so that a false claim in a header costs no memory.
 absl::StatusOr<Buffer> Allocate(size_t bytes);

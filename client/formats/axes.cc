@@ -82,6 +82,18 @@ absl::Status Unfold(Array& array, Dims shape) {
   return absl::OkStatus();
 }
 
+// Whether the last axis, which is taken for channels, is more likely the width of the pictures: it
+// is long, and either as long as the axis before it, or another axis is much shorter than both.
+bool LooksMisread(const Layout& layout) {
+  constexpr int64_t kColours = 4, kFewChannels = 16;
+  if (!layout.axes.ends_with('c') || layout.dims.back() <= kFewChannels) return false;
+  const int64_t channels = layout.dims.back();
+  const std::span spatial(layout.dims.data(), layout.dims.size() - 1);
+  const auto [shortest, longest] = std::ranges::minmax(spatial);
+  return shortest <= kColours || 2 * shortest <= std::min(longest, channels) ||
+         (channels == spatial.back() && shortest != longest);
+}
+
 absl::Status NameAxes(Array& array, const ReadOptions& options) {
   Layout& layout = array.layout();
   const std::string& declared = layout.declared_axes;
@@ -121,10 +133,11 @@ absl::Status NameAxes(Array& array, const ReadOptions& options) {
     return Invalid("it has ", layout.dims.size(), " axes (", ToString(layout.dims),
                    "): name them with --axes, using c for each that is not spatial");
   }
-  if (layout.axes == "yxc" && layout.dims[0] <= 4 && layout.dims[2] > 16) {
-    array.image.warnings.push_back(absl::StrCat("its ", ToString(layout.dims),
-                                                " array is taken to have ", layout.dims[2],
-                                                " channels: if they come first, give --axes cyx"));
+  if (options.like == nullptr && LooksMisread(layout)) {
+    array.image.warnings.push_back(absl::StrCat(
+        "its ", ToString(layout.dims), " array is taken to have ", layout.dims.back(),
+        " channels: if they come first, give --axes ",
+        layout.dims.size() == 3 ? "cyx, and for a grey volume --axes zyx" : "czyx or zcyx"));
   }
   return absl::OkStatus();
 }
@@ -168,13 +181,22 @@ absl::StatusOr<Image> Arrange(Array array, const ReadOptions& options) {
   Image& image = array.image;
   const Layout& layout = array.layout();
   SetShape(layout, image.info);
-  if (layout.axes != layout.declared_axes) {
+  if (!layout.declared_axes.empty() && layout.axes != layout.declared_axes) {
     image.metadata.rgb = false;
     image.info.alpha_channel.reset();
     image.info.pass_through_channels.clear();
+    std::vector<double>& voxel_size = image.metadata.voxel_size;
+    if (voxel_size.size() > image.info.shape.size()) {
+      voxel_size.erase(voxel_size.begin(), voxel_size.end() - std::ssize(image.info.shape));
+    }
   }
   RETURN_IF_ERROR(Validate(image.info, "its array"));
 
+  // A reader that cannot know the channels describes them all as one band.
+  if (std::vector<Band>& bands = image.metadata.bands;
+      bands.size() == 1 && bands[0].name.empty() && image.info.channels <= UINT16_MAX) {
+    bands.resize(image.info.channels, Band(bands[0]));
+  }
   const Dims strides = ArrangedStrides(layout);
   if (strides != array.strides) {
     ASSIGN_OR_RETURN(Buffer arranged, Allocate(image.info.bytes()));

@@ -6,9 +6,11 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_replace.h"
+#include "absl/strings/str_split.h"
 #include "client/formats/envi_files.h"
 #include "client/formats/envi_header.h"
 #include "client/formats/gdal.h"
+#include "client/formats/gdal_metadata.h"
 #include "client/formats/text.h"
 
 namespace hdfilter::formats {
@@ -50,8 +52,10 @@ absl::StatusOr<EnviHeader> LoadHeader(const Path& path) {
 // Whether the file's content says that it is something other than this header's data.
 bool IsForeign(const Source& data, const EnviHeader& header) {
   return std::ranges::any_of(AllFormats(), [&](const Format* format) {
-    return format != &EnviFormat() && format->recognize(data) &&
-           (format != &TiffFormat() || !DescribesTiff(header));
+    // These go by a header beside the file, not by its content.
+    if (format == &EnviFormat() || format == &AnalyzeFormat() || format == &EsriFormat())
+      return false;
+    return format->recognize(data) && (format != &TiffFormat() || !DescribesTiff(header));
   });
 }
 
@@ -147,7 +151,10 @@ absl::StatusOr<Array> ReadRaw(const Source& data, const Storage& storage,
   ASSIGN_OR_RETURN(const Dataset dataset, OpenDataset(path, "ENVI", {"data", "data.hdr"}));
   ASSIGN_OR_RETURN(Array array, ReadRaster(dataset, options));
   RETURN_IF_ERROR(Decode(storage.type, array));
-  if (size > 1.1 * storage.bytes) array.image.warnings.push_back(sizes + ": the rest is ignored");
+  if (size > 1.1 * storage.bytes ||
+      size - storage.bytes >= Count({array.layout().dims[0], array.layout().dims[1]}) *
+                                  static_cast<double>(storage.type.size))
+    array.image.warnings.push_back(sizes + ": the rest is ignored");
   array.image.metadata.georeference = ReadGeoreference(dataset);
   return array;
 }
@@ -205,6 +212,13 @@ absl::StatusOr<Array> ReadEnvi(const Source& source, const ReadOptions& options)
   ASSIGN_OR_RETURN(Array array, TiffFormat().recognize(data) ? TiffFormat().read(data, options)
                                                              : ReadRaw(data, storage, options));
   RETURN_IF_ERROR(ReadBands(header, array));
+  array.sidecars.push_back(is_header ? data.path : FindEnviHeader(source.path).value_or(""));
+  // GDAL leaves one beside every ENVI file that it writes, with a copy of the header.
+  if (const std::string xml = AuxiliaryXml(data.path); !absl::StrContains(xml, "<GCPList") &&
+                                                       !absl::StrContains(xml, "<GeoTransform") &&
+                                                       absl::StrContains(xml, "domain=\"ENVI\"")) {
+    array.sidecars.emplace_back(data.path.string() + ".aux.xml");
+  }
   ASSIGN_OR_RETURN(const std::optional<double> nodata, header.Number("data ignore value"));
   if (nodata) array.image.info.nodata = nodata;
 
@@ -218,6 +232,8 @@ absl::StatusOr<Array> ReadEnvi(const Source& source, const ReadOptions& options)
     metadata.items[absl::StrReplaceAll(GuessUtf8(key), {{" ", "_"}})] = header.Text(key);
   }
   metadata.native = header;
+  if (DescribesTiff(header) && !metadata.native_name.empty())
+    NoteDropped(std::exchange(metadata.native_name, ""), metadata);
   return array;
 }
 
@@ -247,6 +263,57 @@ void Describe(const Metadata& metadata, EnviHeader& header) {
   if (!metadata.wavelength_units.empty()) header.Set("wavelength units", metadata.wavelength_units);
 }
 
+// GDAL writes them only in place of a map, and only with three numbers that ENVI adds.
+void DescribePolynomials(Items polynomials, EnviHeader& header) {
+  std::vector<std::string> list;
+  for (const char* key : {"LINE_OFF", "SAMP_OFF", "LAT_OFF", "LONG_OFF", "HEIGHT_OFF", "LINE_SCALE",
+                          "SAMP_SCALE", "LAT_SCALE", "LONG_SCALE", "HEIGHT_SCALE", "LINE_NUM_COEFF",
+                          "LINE_DEN_COEFF", "SAMP_NUM_COEFF", "SAMP_DEN_COEFF"}) {
+    // A unit may follow the number.
+    for (const absl::string_view word : absl::StrSplit(polynomials[key], ' ')) {
+      if (const std::optional<double> number = ParseNumber(std::string(word)))
+        list.push_back(FormatNumber(*number));
+    }
+  }
+  list.insert(list.end(), {"0", "0", "0"});
+  header.SetList("rpc info", list);
+}
+
+// What GDAL reads back from the header that it writes for `georeference`.
+Georeference RoundTrip(const Georeference& georeference) {
+  const GdalScope scope;
+  MemoryFolder folder;
+  const std::string path = folder.PathOf("probe");
+  if (const auto dataset = CreateDataset(path, "ENVI", {.shape = {2, 2}}, 1, {"SUFFIX=ADD"});
+      dataset.ok())
+    WriteGeoreference(*dataset, georeference);
+  const absl::StatusOr<Dataset> read = OpenDataset(path, "ENVI", {"probe", "probe.hdr"});
+  return (read.ok() ? ReadGeoreference(*read) : std::nullopt).value_or(Georeference());
+}
+
+// A header cannot hold every georeference, and a wrong one is worse than none.
+int Adapt(const TensorInfo&, const Path&, Metadata& metadata) {
+  const auto* source = std::any_cast<EnviHeader>(&metadata.native);
+  const auto has = [&](const char* key) { return source != nullptr && !source->Text(key).empty(); };
+  if (metadata.georeference && std::ranges::none_of(kGeoKeys, has)) {
+    Georeference& place = *metadata.georeference;
+    if (!place.control_points.empty()) {
+      place.control_points.clear();
+      if (!place.transform) place.crs_wkt.clear();
+      NoteDropped("control points", metadata);
+    }
+    if (place.transform &&
+        !SameTransform(
+            place.transform,
+            RoundTrip({.crs_wkt = place.crs_wkt, .transform = place.transform}).transform)) {
+      place = {.rational_polynomials = place.rational_polynomials};
+      NoteDropped("georeferencing (a header cannot hold its shear, rotation or mirroring)",
+                  metadata);
+    }
+  }
+  return EnviFormat().capacity.keeps;
+}
+
 // Writes the samples, and returns the header that GDAL made for them.
 absl::StatusOr<EnviHeader> WriteRaw(const Path& path, const Output& output,
                                     const EnviHeader* source) {
@@ -258,7 +325,9 @@ absl::StatusOr<EnviHeader> WriteRaw(const Path& path, const Output& output,
   ASSIGN_OR_RETURN(Dataset dataset, CreateDataset(path, "ENVI", info, info.channels,
                                                   {"SUFFIX=ADD", "INTERLEAVE=" + interleave}));
   if (output.metadata.georeference && (source == nullptr || source->Text("map info").empty())) {
-    WriteGeoreference(dataset, *output.metadata.georeference);
+    Georeference map = *output.metadata.georeference;
+    map.rational_polynomials.clear();
+    WriteGeoreference(dataset, map);
   }
   RETURN_IF_ERROR(WriteSamples(dataset, output.tensor));
   dataset.reset();
@@ -279,6 +348,9 @@ absl::Status WriteEnvi(const Output& output) {
   ASSIGN_OR_RETURN(EnviHeader header, WriteRaw(folder / files.data.filename(), output, source));
   if (source == nullptr) {
     Describe(output.metadata, header);
+    if (const auto& place = output.metadata.georeference;
+        place && !place->rational_polynomials.empty())
+      DescribePolynomials(place->rational_polynomials, header);
   } else {
     for (const auto& [key, spelling, value] : source->entries()) {
       if (IsOneOf(kStorageKeys, key) || key.starts_with("statistics")) continue;
@@ -300,10 +372,12 @@ const Format& EnviFormat() {
       "ENVI",
       {".hdr", ".img", ".dat", ".bsq", ".bil", ".bip", ".raw", ".envi"},
       {.types = {kUint8, kInt16, kUint16, kInt32, kUint32, kFloat32, kFloat64},
-       .keeps = kKeepsNodata | kKeepsGeoreference | kKeepsBands | kKeepsItems},
+       .keeps = kKeepsNodata | kKeepsGeoreference | kKeepsBands | kKeepsBandNames | kKeepsScale |
+                kKeepsItems},
       Recognize,
       ReadEnvi,
-      WriteEnvi};
+      WriteEnvi,
+      Adapt};
   return format;
 }
 

@@ -4,6 +4,7 @@
 #include <array>
 
 #include "client/formats/envi_header.h"
+#include "client/formats/foreign.h"
 #include "client/formats/format.h"
 
 namespace hdfilter::formats {
@@ -38,7 +39,7 @@ EnviFiles NameEnviOutput(const Path& target) {
     std::vector<Path> files = FindEnviData(header);
     std::erase_if(files, [](const Path& file) {
       const Format* format = FormatOfName(file);
-      return format != nullptr && format != &EnviFormat();
+      return (format != nullptr && format != &EnviFormat()) || ForeignFormatOfName(file) != nullptr;
     });
     return files;
   };

@@ -70,6 +70,44 @@ void ReadLuminanceAndChroma(const Path& path, size_t channels, float* samples) {
   }
 }
 
+void NoteAttributes(const Imf::Header& header, const std::vector<Channel>& channels, Image& image) {
+  // These say how the pixels are stored, or are in every file.
+  constexpr std::array kUsual = {"channels",
+                                 "chunkCount",
+                                 "compression",
+                                 "dataWindow",
+                                 "displayWindow",
+                                 "dwaCompressionLevel",
+                                 "lineOrder",
+                                 "maxSamplesPerPixel",
+                                 "pixelAspectRatio",
+                                 "preview",
+                                 "screenWindowCenter",
+                                 "screenWindowWidth",
+                                 "tiles",
+                                 "type",
+                                 "version"};
+  std::vector<std::string> names;
+  for (auto attribute = header.begin(); attribute != header.end(); ++attribute) {
+    if (std::ranges::count(kUsual, std::string(attribute.name())) == 0)
+      names.emplace_back(attribute.name());
+  }
+  if (header.dataWindow() != header.displayWindow()) names.emplace_back("displayWindow");
+  if (header.pixelAspectRatio() != 1) names.emplace_back("pixelAspectRatio");
+  NoteCarried(ListParts("OpenEXR attribute", names), image.metadata);
+  if (std::ranges::any_of(channels, [](const Channel& c) {
+        return c.name.find_first_not_of("RGBAY") != std::string::npos;
+      })) {
+    NoteCarried("channel names", image.metadata);
+  }
+  if (image.info.alpha_channel)
+    NoteCarried("mark that colours are premultiplied by alpha", image.metadata);
+  if (header.hasType() && header.type().starts_with("deep")) {
+    image.warnings.emplace_back(
+        "it is a deep image, whose samples are flattened to one for each pixel");
+  }
+}
+
 absl::StatusOr<Array> ReadOrThrow(const Source& source, const ReadOptions& options) {
   Imf::MultiPartInputFile file(source.path.c_str(), 0, /*reconstructChunkOffsetTable=*/false);
   if (file.parts() > 1 && options.pages.size() != 1) {
@@ -89,6 +127,8 @@ absl::StatusOr<Array> ReadOrThrow(const Source& source, const ReadOptions& optio
   const Imath::V2i size = header.dataWindow().size();
   ASSIGN_OR_RETURN(Array array, NewRaster(DataType::kFloat32, size.y + 1, size.x + 1,
                                           std::ssize(channels), options));
+  RETURN_IF_ERROR(
+      CheckPacking(Count(array.layout().dims) * sizeof(float), source.bytes.size(), options));
   Image& image = array.image;
   auto* samples = reinterpret_cast<float*>(image.samples.get());
   if (chroma) {
@@ -105,7 +145,7 @@ absl::StatusOr<Array> ReadOrThrow(const Source& source, const ReadOptions& optio
   }
   image.metadata.rgb = channels.size() >= 3 && channels.front().name == "R";
   image.metadata.native = ExrNative{header, channels};
-  if (header.find("chromaticities") != header.end()) image.metadata.native_name = "chromaticities";
+  NoteAttributes(header, channels, image);
   return array;
 }
 
@@ -115,7 +155,7 @@ ExrNative NewNative(const TensorInfo& info) {
   const int64_t colours = info.channels - info.alpha_channel.has_value();
   for (int c = 0; c < info.channels; ++c) {
     std::string name = absl::StrFormat("band%0*d", absl::StrCat(info.channels).size(), c + 1);
-    if (colours == 1) name = "Y";
+    if (colours == 1) name = 'Y';
     if (colours == 3 && c < 3) name = "RGB"[c];
     native.channels.push_back({c == info.alpha_channel ? "A" : name});
   }
@@ -124,8 +164,9 @@ ExrNative NewNative(const TensorInfo& info) {
 
 // The source's attributes, for one part of scan lines that is compressed without loss.
 Imf::Header HeaderFor(const ExrNative& native) {
-  constexpr std::array kDropped = {"channels",   "tiles",   "type",
-                                   "chunkCount", "preview", "lineOrder"};
+  constexpr std::array kDropped = {"channels",      "tiles",     "type",    "chunkCount",
+                                   "preview",       "lineOrder", "version", "maxSamplesPerPixel",
+                                   "deepImageState"};
   Imf::Header header;
   for (auto attribute = native.header.begin(); attribute != native.header.end(); ++attribute) {
     if (std::ranges::count(kDropped, std::string(attribute.name())) > 0) continue;

@@ -58,11 +58,11 @@ absl::StatusOr<Source> OpenSource(const Path& path) {
   return source;
 }
 
-absl::Status WriteFile(const Path& path, std::initializer_list<std::string_view> pieces) {
+absl::Status WriteFile(const Path& path, const std::vector<std::string_view>& pieces) {
   std::FILE* file = std::fopen(path.c_str(), "wb");
   if (file == nullptr) return CannotWrite(std::strerror(errno));
   const bool written = std::ranges::all_of(pieces, [&](std::string_view piece) {
-    return std::fwrite(piece.data(), 1, piece.size(), file) == piece.size();
+    return piece.empty() || std::fwrite(piece.data(), 1, piece.size(), file) == piece.size();
   });
   if (std::fclose(file) != 0 || !written) return CannotWrite(std::strerror(errno));
   return absl::OkStatus();
@@ -91,6 +91,18 @@ bool IsFolder(const Path& path) {
 bool IsFile(const Path& path) {
   std::error_code error;
   return std::filesystem::is_regular_file(path, error);
+}
+
+std::string Stem(const Path& path) {
+  return (LowerName(path).ends_with(".gz") ? path.stem() : path).stem();
+}
+
+std::optional<Path> FindSibling(const Path& path, const std::string& extension) {
+  for (const std::string& spelling : {extension, absl::AsciiStrToUpper(extension)}) {
+    if (Path sibling = path.parent_path() / (Stem(path) + spelling); IsFile(sibling))
+      return sibling;
+  }
+  return std::nullopt;
 }
 
 std::string LowerName(const Path& path) { return absl::AsciiStrToLower(path.filename().string()); }

@@ -4,8 +4,8 @@
 #define HDFILTER_CLIENT_FORMATS_FILE_H_
 
 #include <filesystem>
-#include <initializer_list>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -27,13 +27,19 @@ struct Source {
 
 absl::StatusOr<Source> OpenSource(const Path& path);
 
-absl::Status WriteFile(const Path& path, std::initializer_list<std::string_view> pieces);
+absl::Status WriteFile(const Path& path, const std::vector<std::string_view>& pieces);
 
 // The regular files in `folder` that are not hidden, in natural order: 2 before 10.
 std::vector<Path> ListFiles(const Path& folder);
 
 bool IsFolder(const Path& path);
 bool IsFile(const Path& path);
+
+// The file's name without its extension, of which .gz is only a part.
+std::string Stem(const Path& path);
+
+// The file that has the stem of `path` and this extension, in lower or in upper case.
+std::optional<Path> FindSibling(const Path& path, const std::string& extension);
 
 // The file's name in lower case.
 std::string LowerName(const Path& path);

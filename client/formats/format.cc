@@ -5,9 +5,14 @@
 namespace hdfilter::formats {
 
 std::span<const Format* const> AllFormats() {
-  static const std::array formats = {&FolderFormat(), &EnviFormat(), &TiffFormat(), &NpyFormat(),
-                                     &NpzFormat(),    &MatFormat(),  &PngFormat(),  &JpegFormat(),
-                                     &WebpFormat(),   &ExrFormat(),  &FloFormat(),  &NiftiFormat()};
+  // DICOM's preamble may make it a TIFF too. Formats that go by a header beside the file come last,
+  // but for ENVI, whose header may describe a TIFF.
+  static const std::array formats = {
+      &DicomFormat(), &FolderFormat(), &EnviFormat(),     &TiffFormat(),   &NpyFormat(),
+      &NpzFormat(),   &MatFormat(),    &PngFormat(),      &JpegFormat(),   &WebpFormat(),
+      &ExrFormat(),   &FloFormat(),    &Jpeg2000Format(), &NetcdfFormat(), &Hdf5Format(),
+      &NrrdFormat(),  &FitsFormat(),   &MrcFormat(),      &BmpFormat(),    &PnmFormat(),
+      &PfmFormat(),   &NiftiFormat(),  &AnalyzeFormat(),  &EsriFormat()};
   return formats;
 }
 

@@ -1,5 +1,5 @@
 // What a file format provides. To add one, write its file, declare it below and list it in
-// format.cc.
+// format.cc. A reader accounts for every part of its file, as parts.h explains.
 
 #ifndef HDFILTER_CLIENT_FORMATS_FORMAT_H_
 #define HDFILTER_CLIENT_FORMATS_FORMAT_H_
@@ -11,6 +11,7 @@
 
 #include "client/formats/array.h"
 #include "client/formats/file.h"
+#include "client/formats/parts.h"
 #include "client/formats/status.h"
 
 namespace hdfilter::formats {
@@ -23,6 +24,14 @@ enum Keeps {
   kKeepsItems = 1 << 3,
   kKeepsProfile = 1 << 4,
   kKeepsExif = 1 << 5,
+  kKeepsXmp = 1 << 6,
+  kKeepsResolution = 1 << 7,
+  kKeepsScale = 1 << 8,
+  kKeepsVoxelSize = 1 << 9,
+  kKeepsAffine = 1 << 10,
+  kKeepsLevels = 1 << 11,
+  kKeepsFrameTime = 1 << 12,
+  kKeepsBandNames = 1 << 13,
 };
 
 // A tensor that fits its format's Capacity, and where to write it.
@@ -53,6 +62,8 @@ struct Capacity {
   int64_t max_extent = std::numeric_limits<int32_t>::max();
   bool two_channels = true;
   int keeps = 0;
+  // Viewers show the whole range of the type, so samples with other Levels are stretched to it.
+  bool full_range = false;
 };
 
 struct Format {
@@ -62,19 +73,35 @@ struct Format {
   Capacity capacity;
   bool (*recognize)(const Source&);
   absl::StatusOr<Array> (*read)(const Source&, const ReadOptions&);
-  absl::Status (*write)(const Output&);
+  // Null if the format is only read.
+  absl::Status (*write)(const Output&) = nullptr;
+  // For a format in which the tensor or the target decides what is kept. Returns the Keeps of this
+  // output, and may move parts of the metadata to Metadata::dropped.
+  int (*adapt)(const TensorInfo& info, const Path& target, Metadata& metadata) = nullptr;
 };
 
+const Format& AnalyzeFormat();
+const Format& BmpFormat();
+const Format& DicomFormat();
 const Format& EnviFormat();
+const Format& EsriFormat();
 const Format& ExrFormat();
+const Format& FitsFormat();
 const Format& FloFormat();
 const Format& FolderFormat();
+const Format& Hdf5Format();
 const Format& JpegFormat();
+const Format& Jpeg2000Format();
 const Format& MatFormat();
+const Format& MrcFormat();
+const Format& NetcdfFormat();
 const Format& NiftiFormat();
 const Format& NpyFormat();
 const Format& NpzFormat();
+const Format& NrrdFormat();
+const Format& PfmFormat();
 const Format& PngFormat();
+const Format& PnmFormat();
 const Format& TiffFormat();
 const Format& WebpFormat();
 
@@ -84,6 +111,11 @@ std::span<const Format* const> AllFormats();
 // Both return null if there is none.
 const Format* FormatOfContent(const Source& source);
 const Format* FormatOfName(const Path& path);
+
+// As Read, for a file that is one of many in a folder. Its unread sidecars are not looked for, and
+// the files that were read with it are added to `sidecars`.
+absl::StatusOr<Image> ReadMember(const Path& path, const ReadOptions& options,
+                                 std::vector<Path>& sidecars);
 
 }  // namespace hdfilter::formats
 

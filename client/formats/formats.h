@@ -9,6 +9,7 @@
 #ifndef HDFILTER_CLIENT_FORMATS_FORMATS_H_
 #define HDFILTER_CLIENT_FORMATS_FORMATS_H_
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -31,6 +32,10 @@ struct ReadOptions {
   double max_gib = 16;
   // An image that this one accompanies. Where the file leaves it open, it is read to match.
   const Image* like = nullptr;
+  // Overrides the file's value for missing samples.
+  std::optional<double> nodata{};
+  // Takes a channel that is tagged as alpha for an ordinary one.
+  bool filter_alpha = false;
 };
 
 // Reads a file, whose content decides the format, or a folder of bands.

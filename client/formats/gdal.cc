@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <cmath>
 #include <mutex>
 
 #include "absl/strings/match.h"
@@ -16,11 +17,16 @@ namespace {
 void SetUp() {
   GDALRegister_GTiff();
   GDALRegister_ENVI();
+
+  GDALRegister_JP2OpenJPEG();
+  GDALRegister_MEM();
   // No URL equals this, so all are refused.
   CPLSetConfigOption("CPL_VSIL_CURL_ALLOWED_FILENAME", "none");
   CPLSetConfigOption("GDAL_ERROR_ON_LIBJPEG_WARNING", "YES");
   CPLSetConfigOption("GDAL_TIFF_INTERNAL_MASK", "YES");
   CPLSetConfigOption("CPL_VSIL_GZIP_WRITE_PROPERTIES", "NO");
+  // World files are read for all formats alike, in world_file.cc.
+  CPLSetConfigOption("GDAL_GEOREF_SOURCES", "PAM,INTERNAL");
   // Every block is used once.
   GDALSetCacheMax64(int64_t{128} << 20);
 }
@@ -30,10 +36,13 @@ void Collect(CPLErr level, CPLErrorNum, const char* message) {
   if (level >= CE_Failure && first.empty()) first = message;
 }
 
-std::vector<const char*> NullTerminated(const std::vector<std::string>& strings) {
-  std::vector<const char*> list(strings.size() + 1);
-  std::ranges::transform(strings, list.begin(), &std::string::c_str);
-  return list;
+void StoreCrs(OGRSpatialReferenceH crs, Georeference& georeference) {
+  char* wkt = nullptr;
+  if (OSRExportToWktEx(crs, &wkt, NullTerminated({"FORMAT=WKT2"}).data()) == OGRERR_NONE) {
+    georeference.crs_wkt = wkt;
+    if (const char* name = OSRGetName(crs)) georeference.crs_name = name;
+  }
+  CPLFree(wkt);
 }
 
 // Moves whole rows of blocks at a time, so that interleaving the bands stays within the cache.
@@ -58,6 +67,12 @@ bool Transfer(const Dataset& dataset, GDALRWFlag direction, std::byte* samples, 
 
 }  // namespace
 
+std::vector<const char*> NullTerminated(const std::vector<std::string>& strings) {
+  std::vector<const char*> list(strings.size() + 1);
+  std::ranges::transform(strings, list.begin(), &std::string::c_str);
+  return list;
+}
+
 GdalScope::GdalScope() {
   static std::once_flag once;
   std::call_once(once, SetUp);
@@ -75,7 +90,7 @@ MemoryFolder::MemoryFolder() {
 MemoryFolder::~MemoryFolder() { VSIRmdirRecursive(path_.c_str()); }
 
 std::string MemoryFolder::Add(const std::string& name, std::string_view bytes) {
-  std::string path = path_ + "/" + name;
+  std::string path = PathOf(name);
   auto* data = reinterpret_cast<GByte*>(const_cast<char*>(bytes.data()));
   VSIFCloseL(VSIFileFromMemBuffer(path.c_str(), data, bytes.size(), /*bTakeOwnership=*/FALSE));
   return path;
@@ -157,13 +172,7 @@ std::optional<Georeference> ReadGeoreference(const Dataset& dataset) {
   }
   OGRSpatialReferenceH crs = GDALGetSpatialRef(dataset.get());
   if (crs == nullptr) crs = GDALGetGCPSpatialRef(dataset.get());
-  char* wkt = nullptr;
-  if (crs != nullptr &&
-      OSRExportToWktEx(crs, &wkt, NullTerminated({"FORMAT=WKT2"}).data()) == OGRERR_NONE) {
-    georeference.crs_wkt = wkt;
-    if (const char* name = OSRGetName(crs)) georeference.crs_name = name;
-  }
-  CPLFree(wkt);
+  if (crs != nullptr) StoreCrs(crs, georeference);
   if (georeference.crs_wkt.empty() && !georeference.transform &&
       georeference.control_points.empty() && georeference.rational_polynomials.empty()) {
     return std::nullopt;
@@ -187,6 +196,25 @@ void WriteGeoreference(const Dataset& dataset, const Georeference& georeference)
     points.push_back({unnamed, unnamed, column, row, x, y, z});
   }
   GDALSetGCPs(dataset.get(), points.size(), points.data(), georeference.crs_wkt.c_str());
+}
+
+bool SetCrs(const std::string& wkt, Georeference& georeference) {
+  if (wkt.empty()) return false;
+  const GdalScope scope;
+  OGRSpatialReferenceH crs = OSRNewSpatialReference(wkt.c_str());
+  if (crs == nullptr) return false;
+  StoreCrs(crs, georeference);
+  OSRRelease(crs);
+  return true;
+}
+
+bool SameTransform(const std::optional<std::array<double, 6>>& a,
+                   const std::optional<std::array<double, 6>>& b) {
+  if (!a || !b) return !a && !b;
+  const double pixel = std::hypot((*a)[1], (*a)[4]);
+  return std::ranges::equal(*a, *b, [&](double x, double y) {
+    return std::abs(x - y) <= 1e-7 * pixel + 1e-12 * std::abs(x);
+  });
 }
 
 Items ReadItems(GDALMajorObjectH object, const char* domain) {

@@ -1,4 +1,4 @@
-// The use of GDAL that TIFF, ENVI and .npz share. Only the GTiff and ENVI drivers are registered.
+// The use of GDAL that several formats share. Only their drivers are registered.
 // Nothing here asks for overviews or masks, since a file can name any other file as those.
 
 #ifndef HDFILTER_CLIENT_FORMATS_GDAL_H_
@@ -15,6 +15,9 @@
 #include "client/formats/samples.h"
 
 namespace hdfilter::formats {
+
+// A list as GDAL takes it. It points into `strings`.
+std::vector<const char*> NullTerminated(const std::vector<std::string>& strings);
 
 // Sets GDAL up, and while it lives collects this thread's errors, which GDAL would print.
 class GdalScope {
@@ -36,6 +39,8 @@ class MemoryFolder {
   MemoryFolder();
   MemoryFolder(const MemoryFolder&) = delete;
   ~MemoryFolder();
+
+  std::string PathOf(const std::string& name) const { return path_ + "/" + name; }
 
   // Returns the file's path. `bytes` must outlive the folder.
   std::string Add(const std::string& name, std::string_view bytes);
@@ -70,6 +75,13 @@ absl::Status WriteSamples(const Dataset& dataset, const TensorView& tensor);
 
 std::optional<Georeference> ReadGeoreference(const Dataset& dataset);
 void WriteGeoreference(const Dataset& dataset, const Georeference& georeference);
+
+// Sets the CRS from well-known text. Returns false if that is not valid.
+bool SetCrs(const std::string& wkt, Georeference& georeference);
+
+// Whether two transforms agree to the digits that text headers hold.
+bool SameTransform(const std::optional<std::array<double, 6>>& a,
+                   const std::optional<std::array<double, 6>>& b);
 
 // The items of a dataset or band, less statistics, which filtering makes stale.
 Items ReadItems(GDALMajorObjectH object, const char* domain = nullptr);

@@ -1,101 +1,50 @@
 #include "client/formats/geotiff.h"
 
-#include <cpl_string.h>
+#include <tiff.h>
 
 #include <algorithm>
 
-#include "absl/strings/escaping.h"
-#include "client/formats/text.h"
+#include "client/formats/exif.h"
+#include "client/formats/gdal_metadata.h"
+#include "client/formats/tiff_colours.h"
+#include "client/formats/tiff_tags.h"
 
 namespace hdfilter::formats {
 namespace {
 
+constexpr uint16_t kPixelScale = 33550, kTiePoints = 33922, kTransform = 34264, kGeoKeys = 34735,
+                   kGeoNumbers = 34736, kGeoTexts = 34737;
+
 struct GeoTiffNative {
-  // By metadata domain. Those of the default domain are tags such as the resolution.
-  std::map<std::string, Items> items{};
-  std::vector<GDALColorInterp> colours{};
+  GdalExtras extras{};
+  CarriedTags tags{};
+  TiffColours colours{};
+  std::string description{};
   bool planar = false;
-  bool zero_is_white = false;
   // The last channel came from a mask.
   bool masked = false;
 };
 
-Band ReadBand(GDALRasterBandH handle, Metadata& metadata) {
-  Band band{.name = GDALGetDescription(handle),
-            .scale = GDALGetRasterScale(handle, nullptr),
-            .offset = GDALGetRasterOffset(handle, nullptr),
-            .unit = GDALGetRasterUnitType(handle),
-            .items = ReadItems(handle)};
-  Items items = band.items;
-  band.wavelength = ParseNumber(items["wavelength"]);
-  band.fwhm = ParseNumber(items["fwhm"]);
-  band.bad = ParseNumber(items["bbl"]) == 0;
-  if (band.wavelength) metadata.wavelength_units = items["wavelength_units"];
-  return band;
+absl::StatusOr<Dataset> OpenDirectory(const Path& path, uint64_t offset,
+                                      const std::string& prefix = "") {
+  return OpenDataset(absl::StrCat(prefix, "GTIFF_DIR:off:", offset, ":", path.string()), "GTiff",
+                     {path.filename()});
 }
 
-void WriteBand(const Band& band, const Metadata& metadata, GDALRasterBandH handle) {
-  if (!band.name.empty()) GDALSetDescription(handle, band.name.c_str());
-  if (!band.unit.empty()) GDALSetRasterUnitType(handle, band.unit.c_str());
-  if (band.scale != 1 || band.offset != 0) {
-    GDALSetRasterScale(handle, band.scale);
-    GDALSetRasterOffset(handle, band.offset);
+// The mask within the file, or else GDAL's .msk beside it, which is only ever opened as a TIFF.
+// Null if there is none that serves all bands.
+absl::StatusOr<Dataset> OpenMask(const Page& page, Array& array) {
+  if (page.mask_offset) return OpenDirectory(page.source.path, *page.mask_offset);
+  const Path path = page.source.path.string() + ".msk";
+  if (!page.first || !IsFile(path)) return nullptr;
+  absl::StatusOr<Dataset> mask = OpenDataset(path, "GTiff", {path.filename()});
+  if (!mask.ok() || GDALGetRasterCount(mask->get()) != 1 ||
+      GDALGetRasterYSize(mask->get()) != page.shape.height ||
+      GDALGetRasterXSize(mask->get()) != page.shape.width) {
+    return nullptr;
   }
-  Items items = band.items;
-  if (band.wavelength) items.emplace("wavelength", FormatNumber(*band.wavelength));
-  if (band.wavelength && !metadata.wavelength_units.empty()) {
-    items.emplace("wavelength_units", metadata.wavelength_units);
-  }
-  if (band.fwhm) items.emplace("fwhm", FormatNumber(*band.fwhm));
-  if (band.bad) items.emplace("bbl", "0");
-  WriteItems(handle, items);
-}
-
-void ReadDomains(const Dataset& page, Metadata& metadata, GeoTiffNative& native) {
-  for (const auto& [key, value] : ReadItems(page.get())) {
-    if (key.ends_with("SAMPLEVALUE")) continue;
-    const bool tag = key.starts_with("TIFFTAG_") || key == "AREA_OR_POINT";
-    (tag ? native.items[""] : metadata.items)[key] = value;
-  }
-  // GDAL derives these, or they are handled elsewhere.
-  constexpr std::array kSkipped = {"",    "IMAGE_STRUCTURE", "DERIVED_SUBDATASETS", "SUBDATASETS",
-                                   "RPC", "COLOR_PROFILE",   "OVERVIEWS",           "EXIF"};
-  const CPLStringList domains(GDALGetMetadataDomainList(page.get()));
-  for (int i = 0; i < domains.size(); ++i) {
-    const std::string domain = domains[i];
-    if (domain.starts_with("xml:") || std::ranges::count(kSkipped, domain) > 0) continue;
-    native.items[domain] = ReadItems(page.get(), domain.c_str());
-  }
-}
-
-// Averaging indices would make up colours, so they are replaced by those that they stand for.
-absl::StatusOr<Array> ExpandPalette(const Array& indices, GDALColorTableH table,
-                                    const std::vector<uint16_t>& colour_map,
-                                    std::optional<double> transparent, const ReadOptions& options) {
-  std::vector<std::array<uint8_t, 4>> palette(1 << 16);
-  bool grey = true;
-  // GDAL divides these by 257, which is one level too dark if the writer multiplied by 256.
-  const bool wide = !colour_map.empty() && std::ranges::max(colour_map) > 255;
-  for (int i = 0; i < std::min<int>(GDALGetColorEntryCount(table), palette.size()); ++i) {
-    const GDALColorEntry& entry = *GDALGetColorEntry(table, i);
-    std::ranges::copy(std::array<int, 4>{entry.c1, entry.c2, entry.c3, i == transparent ? 0 : 255},
-                      palette[i].begin());
-    for (int c = 0; c < 3 && wide && i < 256; ++c) palette[i][c] = colour_map[256 * c + i] >> 8;
-    grey &= entry.c1 == entry.c2 && entry.c2 == entry.c3;
-  }
-  const int channels = transparent ? 4 : (grey ? 1 : 3);
-  const Dims& dims = indices.image.metadata.layout.dims;
-  ASSIGN_OR_RETURN(Array colours, NewRaster(DataType::kUint8, dims[0], dims[1], channels, options));
-  const size_t size = SizeOf(indices.image.info.type);
-  for (int64_t i = 0, count = Product(dims); i < count; ++i) {
-    uint16_t index = 0;
-    std::memcpy(&index, indices.image.samples.get() + i * size, size);
-    std::memcpy(colours.image.samples.get() + i * channels, palette[index].data(), channels);
-  }
-  if (transparent) colours.image.info.alpha_channel = 3;
-  colours.image.metadata.rgb = channels > 1;
-  colours.image.warnings.emplace_back("its palette is expanded to colours");
-  return colours;
+  array.sidecars.push_back(path);
+  return mask;
 }
 
 absl::Status AppendMask(const Dataset& mask, const ReadOptions& options, Array& array) {
@@ -104,10 +53,10 @@ absl::Status AppendMask(const Dataset& mask, const ReadOptions& options, Array& 
   const Dims dims = array.layout().dims;
   const int64_t pixels = dims[0] * dims[1], bands = Product(dims) / pixels;
   ASSIGN_OR_RETURN(Array joined, NewRaster(type, dims[0], dims[1], bands + 1, options));
-  // A mask holds 0 and either 1 or 255, and alpha is opaque at 255.
+  // A mask holds 0 and either 1 or 255, and alpha is opaque at 255, or at 65535 in uint16.
   ASSIGN_OR_RETURN(const Buffer alpha,
                    Convert({valid.image.samples.get(), static_cast<size_t>(pixels)},
-                           DataType::kUint8, type, 255));
+                           DataType::kUint8, type, type == DataType::kUint16 ? UINT16_MAX : 255));
   std::byte* samples = joined.image.samples.get();
   CopyStrided({pixels, bands}, SizeOf(type), array.image.samples.get(), {bands, 1}, samples,
               {bands + 1, 1});
@@ -118,6 +67,7 @@ absl::Status AppendMask(const Dataset& mask, const ReadOptions& options, Array& 
   array.strides = joined.strides;
   array.image.info.alpha_channel = bands;
   array.image.metadata.bands.resize(bands + 1);
+  NoteCarried("mask as such (it becomes the last channel)", array.image.metadata);
   return absl::OkStatus();
 }
 
@@ -135,101 +85,119 @@ absl::Status WriteMask(const Dataset& dataset, const TensorView& tensor) {
   return absl::OkStatus();
 }
 
+// ImageJ shows garbage for Deflate with a predictor, or with samples that are not whole bytes.
 std::vector<std::string> CreationOptions(const Output& output, const GeoTiffNative& native) {
-  const TensorInfo& info = output.tensor.info;
-  const bool rgb = output.metadata.rgb && info.channels >= 3;
-  std::vector<std::string> options = {"COMPRESS=DEFLATE", "ZLEVEL=3", "BIGTIFF=IF_SAFER"};
-  // Many readers lack the predictor for floats.
-  if (Stored(info.type).kind != 'f') options.emplace_back("PREDICTOR=2");
+  const bool rgb = output.metadata.rgb && output.tensor.info.channels - native.masked >= 3;
+  std::vector<std::string> options = {"COMPRESS=DEFLATE", "ZLEVEL=3"};
+  if (const int bits = PackedBits(output.metadata)) options = {absl::StrCat("NBITS=", bits)};
+  options.emplace_back(native.tags.big() ? "BIGTIFF=YES" : "BIGTIFF=IF_SAFER");
+  options.emplace_back(native.tags.big_endian ? "ENDIANNESS=BIG" : "ENDIANNESS=LITTLE");
   options.emplace_back(native.planar ? "INTERLEAVE=BAND" : "INTERLEAVE=PIXEL");
   options.push_back(absl::StrCat(
-      "PHOTOMETRIC=", rgb ? "RGB" : (native.zero_is_white ? "MINISWHITE" : "MINISBLACK")));
-  if (!output.metadata.icc_profile.empty()) {
-    options.push_back("SOURCE_ICC_PROFILE=" + absl::Base64Escape(output.metadata.icc_profile));
-  }
+      "PHOTOMETRIC=", rgb ? "RGB" : (native.colours.zero_is_white ? "MINISWHITE" : "MINISBLACK")));
+  if (native.colours.premultiplied) options.emplace_back("ALPHA=PREMULTIPLIED");
+
   return options;
 }
 
 }  // namespace
 
-void ReadCommonTags(const Dataset& page, Image& image) {
-  GDALRasterBandH first = GDALGetRasterBand(page.get(), 1);
-  int has_nodata = 0;
-  const double nodata = GDALGetRasterNoDataValue(first, &has_nodata);
-  if (has_nodata != 0) image.info.nodata = nodata;
-  image.metadata.rgb = GDALGetRasterColorInterpretation(first) == GCI_RedBand;
-  image.metadata.georeference = ReadGeoreference(page);
-  absl::Base64Unescape(ReadItems(page.get(), "COLOR_PROFILE")["SOURCE_ICC_PROFILE"],
-                       &image.metadata.icc_profile);
+absl::StatusOr<Dataset> OpenPage(const Page& page, std::vector<Path>* sidecars) {
+  const Path& path = page.source.path;
+  const std::string prefix = IsCmykOrLab(page) ? "GTIFF_RAW:" : "", name = path.filename(),
+                    stem = path.stem();
+  if (sidecars == nullptr || !page.first) return OpenDirectory(path, page.offset, prefix);
+  return OpenDataset(prefix + path.string(), "GTiff",
+                     Siblings(path,
+                              {name + ".aux.xml", stem + ".RPB", stem + ".rpb", stem + "_RPC.TXT",
+                               stem + "_rpc.txt"},
+                              *sidecars));
 }
 
-absl::StatusOr<Array> ReadGeoTiff(const Dataset& page, const Dataset& mask,
-                                  const std::vector<uint16_t>& colour_map,
-                                  const ReadOptions& options) {
-  ASSIGN_OR_RETURN(Array array, ReadRaster(page, options));
-  Image& image = array.image;
-  ReadCommonTags(page, image);
-  Items structure = ReadItems(page.get(), "IMAGE_STRUCTURE");
-  GDALRasterBandH first = GDALGetRasterBand(page.get(), 1);
-  const int bands = GDALGetRasterCount(page.get());
-  GDALColorTableH palette = GDALGetRasterColorTable(first);
-  const bool zero_is_white =
-      structure["MINISWHITE"] == "YES" && ReadItems(first, "IMAGE_STRUCTURE")["NBITS"] != "1";
-  GeoTiffNative native{.planar = array.planar, .zero_is_white = zero_is_white};
+std::vector<uint16_t> ReadCommonTags(const Page& page, const Dataset& dataset, Image& image) {
+  ReadPlace(dataset, image);
+  ReadSharedTags(page, image.metadata);
+  image.metadata.rgb =
+      GDALGetRasterColorInterpretation(GDALGetRasterBand(dataset.get(), 1)) == GCI_RedBand;
+  if (!image.metadata.georeference) return {TIFFTAG_GDAL_NODATA};
+  return {TIFFTAG_GDAL_NODATA, TIFFTAG_RPCCOEFFICIENT,
+          kPixelScale,         kTiePoints,
+          kTransform,          kGeoKeys,
+          kGeoNumbers,         kGeoTexts};
+}
 
-  if (palette != nullptr && !zero_is_white && bands == 1 && SizeOf(image.info.type) <= 2) {
-    ASSIGN_OR_RETURN(Array colours,
-                     ExpandPalette(array, palette, colour_map, image.info.nodata, options));
-    colours.image.metadata.georeference = image.metadata.georeference;
-    colours.image.metadata.icc_profile = image.metadata.icc_profile;
-    array = std::move(colours);
-  } else {
-    for (int c = 0; c < bands; ++c) {
-      GDALRasterBandH band = GDALGetRasterBand(page.get(), c + 1);
-      image.metadata.bands.push_back(ReadBand(band, image.metadata));
-      native.colours.push_back(GDALGetRasterColorInterpretation(band));
-      if (image.metadata.bands.back().bad) image.info.pass_through_channels.push_back(c);
-      if (native.colours.back() == GCI_AlphaBand && bands > 1) image.info.alpha_channel = c;
-    }
+absl::StatusOr<Array> ReadGeoTiff(const Page& page, const Dataset& dataset,
+                                  const std::string& description, const ReadOptions& options) {
+  ASSIGN_OR_RETURN(Array array, ReadRaster(dataset, options));
+  Image& image = array.image;
+  std::vector<uint16_t> used = ReadCommonTags(page, dataset, image);
+  Layout& layout = array.layout();
+  layout.dims.resize(3, 1);
+  GeoTiffNative native;
+  ASSIGN_OR_RETURN(native.colours, ReadColours(page, /*keep_indices=*/false, options, array));
+  const int64_t channels = layout.dims.back();
+  if (channels == 1) layout.dims.pop_back();
+  layout.declared_axes = channels == 1 ? "yx" : "yxc";
+  array.strides = Strides(layout.dims, Order::kRowMajor);
+  native.planar = array.planar &= !native.colours.converted;
+  if (channels == page.shape.samples) native.description = description;
+
+  const Tag* xml = page.directory.Find(TIFFTAG_GDAL_METADATA);
+  native.extras = ReadGdalMetadata(
+      dataset, std::string(xml != nullptr ? xml->value : "") + AuxiliaryXml(page.source.path),
+      channels == GDALGetRasterCount(dataset.get()), image);
+  if (native.colours.converted) native.extras.colours.clear();
+  // GDAL's metadata may call a band alpha too, or overrule the tag that does.
+  if (const auto& colours = native.extras.colours; channels > 1 && !colours.empty()) {
+    const auto alpha = std::ranges::find(colours, GCI_AlphaBand);
+    image.info.alpha_channel =
+        alpha == colours.end() ? std::nullopt : std::optional<int>(alpha - colours.begin());
   }
-  if (structure["SOURCE_COLOR_SPACE"] == "CMYK") {
-    image.warnings.emplace_back("it is converted from CMYK to RGB, without any colour profile");
-    image.metadata.icc_profile.clear();
+  if (!image.info.alpha_channel && !options.filter_alpha) {
+    ASSIGN_OR_RETURN(const Dataset mask, OpenMask(page, array));
+    native.masked = mask != nullptr && TypeOf(mask).size == 1;
+    if (native.masked) RETURN_IF_ERROR(AppendMask(mask, options, array));
   }
-  native.masked = mask != nullptr && !image.info.alpha_channel && TypeOf(mask).size == 1;
-  if (native.masked) RETURN_IF_ERROR(AppendMask(mask, options, array));
-  if (zero_is_white) image.metadata.native_name = "tag that shows 0 as white";
-  ReadDomains(page, image.metadata, native);
+  if (page.mask_offset && !native.masked) NoteDropped("mask", image.metadata);
+
+  used.insert(used.end(), native.colours.used_tags.begin(), native.colours.used_tags.end());
+  used.push_back(TIFFTAG_GDAL_METADATA);
+  if (!image.metadata.georeference) {
+    RETURN_IF_ERROR(
+        TurnUpright(static_cast<int>(page.directory.Integer(TIFFTAG_ORIENTATION)), array));
+    used.push_back(TIFFTAG_ORIENTATION);
+    if (array.turned) native.description.clear();
+  }
+  if (native.description != description) NoteDropped("description", image.metadata);
+  native.tags = SortTags({page}, used, image.metadata);
   image.metadata.native = native;
   return array;
 }
 
+bool IsGeoTiff(const Metadata& metadata) { return metadata.native.type() == typeid(GeoTiffNative); }
+
 absl::Status WriteGeoTiff(const Output& output) {
-  const TensorInfo& info = output.tensor.info;
-  const Metadata& metadata = output.metadata;
-  GeoTiffNative native =
+  TensorView tensor = output.tensor;
+  const GeoTiffNative native =
       output.native<GeoTiffNative>() ? *output.native<GeoTiffNative>() : GeoTiffNative();
-  const int bands = info.channels - native.masked;
-  const GdalScope scope;
-  ASSIGN_OR_RETURN(Dataset dataset, CreateDataset(output.path, "GTiff", info, bands,
-                                                  CreationOptions(output, native)));
-  if (metadata.georeference) WriteGeoreference(dataset, *metadata.georeference);
-  native.items[""].insert(metadata.items.begin(), metadata.items.end());
-  for (const auto& [domain, items] : native.items) WriteItems(dataset.get(), items, domain.c_str());
-  for (int c = 0; c < bands; ++c) {
-    GDALRasterBandH band = GDALGetRasterBand(dataset.get(), c + 1);
-    if (info.nodata) GDALSetRasterNoDataValue(band, *info.nodata);
-    if (!metadata.bands.empty()) WriteBand(metadata.bands[c], metadata, band);
-    if (c == info.alpha_channel) {
-      GDALSetRasterColorInterpretation(band, GCI_AlphaBand);
-    } else if (c < native.colours.size() && native.colours[c] > GCI_PaletteIndex) {
-      GDALSetRasterColorInterpretation(band, native.colours[c]);
-    }
+  Buffer multiplied;
+  if (native.colours.premultiplied) {
+    ASSIGN_OR_RETURN(multiplied, Convert(tensor.bytes, tensor.info.type, tensor.info.type));
+    Premultiply(tensor.info, multiplied.get());
+    tensor.bytes = {multiplied.get(), tensor.bytes.size()};
   }
-  RETURN_IF_ERROR(WriteSamples(dataset, output.tensor));
-  if (native.masked) RETURN_IF_ERROR(WriteMask(dataset, output.tensor));
+  const GdalScope scope;
+  ASSIGN_OR_RETURN(Dataset dataset, CreateDataset(output.path, "GTiff", tensor.info,
+                                                  tensor.info.channels - native.masked,
+                                                  CreationOptions(output, native)));
+  WriteGdalMetadata(output, native.extras, dataset);
+  if (!native.description.empty())
+    GDALSetMetadataItem(dataset.get(), "TIFFTAG_IMAGEDESCRIPTION", native.description.c_str(),
+                        nullptr);
+  RETURN_IF_ERROR(WriteSamples(dataset, tensor));
+  if (native.masked) RETURN_IF_ERROR(WriteMask(dataset, tensor));
   dataset.reset();
-  return scope.failed() ? CannotWrite(scope.message()) : absl::OkStatus();
+  return scope.failed() ? CannotWrite(scope.message()) : WriteTags(output, native.tags);
 }
 
 }  // namespace hdfilter::formats

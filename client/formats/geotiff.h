@@ -4,17 +4,22 @@
 #define HDFILTER_CLIENT_FORMATS_GEOTIFF_H_
 
 #include "client/formats/gdal.h"
+#include "client/formats/tiff_pages.h"
 
 namespace hdfilter::formats {
 
-// Reads the tags that hold for every page of a stack too.
-void ReadCommonTags(const Dataset& page, Image& image);
+// Opens a page. The first one gets the sidecars of its file, which are added to `sidecars`.
+absl::StatusOr<Dataset> OpenPage(const Page& page, std::vector<Path>* sidecars = nullptr);
 
-// `mask`, which may be null, is the page that marks the valid pixels. `colour_map` is the page's
-// StackTags::colour_map, or empty.
-absl::StatusOr<Array> ReadGeoTiff(const Dataset& page, const Dataset& mask,
-                                  const std::vector<uint16_t>& colour_map,
-                                  const ReadOptions& options);
+// Reads what holds for every page of a stack too, and returns the tags that GDAL made it from.
+std::vector<uint16_t> ReadCommonTags(const Page& page, const Dataset& dataset, Image& image);
+
+// `description` is written to a TIFF output if the samples keep their shape.
+absl::StatusOr<Array> ReadGeoTiff(const Page& page, const Dataset& dataset,
+                                  const std::string& description, const ReadOptions& options);
+
+// Whether Metadata::native is that of ReadGeoTiff.
+bool IsGeoTiff(const Metadata& metadata);
 
 absl::Status WriteGeoTiff(const Output& output);
 

@@ -60,6 +60,13 @@ struct Georeference {
   Items rational_polynomials{};
 };
 
+// The values that show as black and as white, where those are not the ends of their type.
+struct Levels {
+  DataType type = DataType::kUint8;
+  double black = 0;
+  double white = 0;
+};
+
 struct Metadata {
   // The name of the format that was read.
   std::string format{};
@@ -81,6 +88,23 @@ struct Metadata {
   // What only the same format can write back, and its name for a warning if it matters.
   std::any native{};
   std::string native_name{};
+  // The format that can write `native` back, if that is not `format`.
+  std::string native_format{};
+  // The names of the parts of the file that no output gets.
+  std::vector<std::string> dropped{};
+  // Files beside the input that are named after it, and were not read.
+  std::vector<std::string> unread_sidecars{};
+  // The unit of `voxel_size` and `affine`: m, mm, um or nm. Empty if it is unknown.
+  std::string voxel_unit{};
+  // The time from one frame to the next, or 0 if it is unknown.
+  double frame_seconds = 0;
+  // The rows of the matrix that takes a voxel's x, y, z and 1 to the subject's right, front and
+  // top.
+  std::optional<std::array<double, 12>> affine{};
+  std::optional<Levels> levels{};
+  // Along x and y.
+  std::optional<std::array<double, 2>> dots_per_inch{};
+  std::string xmp{};
 };
 
 struct Image {

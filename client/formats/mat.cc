@@ -12,10 +12,11 @@ namespace {
 // The most that a variable of version 5 can hold.
 constexpr size_t kMaxVersion5Bytes = 2'147'000'000;
 
-// The other variables are copied from here when the output is written.
+// The other variables are copied from `source` when the output is written.
 struct MatNative {
-  Path path{};
+  Source source{};
   const MatVersion* version = &kMat5;
+  MatVariable variable{.name = "data"};
 };
 
 // Two variables whose product is `pixels`, as in "nRow is 95 and nCol 95". Empty if there are none.
@@ -24,11 +25,9 @@ std::string FindFactors(const MatNative& file, const std::vector<MatVariable>& v
   std::vector<std::pair<std::string, double>> scalars;
   for (const MatVariable& variable : variables) {
     if (!variable.type || Count(variable.dims) != 1) continue;
-    const absl::StatusOr<Array> scalar = file.version->read(file.path, variable, {});
+    const absl::StatusOr<Array> scalar = file.version->read(file.source, variable, {});
     if (!scalar.ok()) continue;
-    const double value = VisitType(scalar->image.info.type, [&]<class T>(T) -> double {
-      return *reinterpret_cast<const T*>(scalar->image.samples.get());
-    });
+    const double value = ToNumbers(*scalar).front();
     if (!(value > 1)) continue;
     for (const auto& [name, other] : scalars) {
       if (other * value != pixels) continue;
@@ -58,10 +57,10 @@ bool Recognize(const Source& source) {
 
 absl::StatusOr<Array> ReadMat(const Source& source, const ReadOptions& options) {
   // The version is 0x0100 or 0x0200, in either byte order.
-  const MatNative file{source.path, source.bytes[124] + source.bytes[125] == 2 ? &kMat73 : &kMat5};
+  MatNative file{source, source.bytes[124] + source.bytes[125] == 2 ? &kMat73 : &kMat5};
   ASSIGN_OR_RETURN(const std::vector<MatVariable> variables, file.version->list(source));
   std::vector<Variable> arrays;
-  for (const auto& [name, dims, type, copyable] : variables) {
+  for (const auto& [name, dims, type, offset] : variables) {
     if (type && Count(dims) != 0) arrays.push_back({name, ToString(dims), Count(dims)});
   }
   ASSIGN_OR_RETURN(const std::string name, ChooseVariable(arrays, options));
@@ -71,17 +70,14 @@ absl::StatusOr<Array> ReadMat(const Source& source, const ReadOptions& options) 
   if (options.shape.empty() && options.axes.empty() && options.like == nullptr) {
     RETURN_IF_ERROR(CheckNotUnfolded(file, variables, chosen));
   }
-  ASSIGN_OR_RETURN(Array array, file.version->read(file.path, chosen, options));
+  ASSIGN_OR_RETURN(Array array, file.version->read(source, chosen, options));
+  file.variable = chosen;
 
   array.pixel_order = Order::kColumnMajor;
   Metadata& metadata = array.image.metadata;
   metadata.variable = name;
   metadata.native = file;
   if (variables.size() > 1) metadata.native_name = "other variables";
-  for (const MatVariable& variable : variables) {
-    if (variable.copyable) continue;
-    array.image.warnings.push_back(variable.name + " is an object, which no output will hold");
-  }
   return array;
 }
 
@@ -89,8 +85,8 @@ absl::Status WriteMat(const Output& output) {
   const TensorInfo& info = output.tensor.info;
   const auto* native = output.native<MatNative>();
   const Layout layout = LayoutFor(info, output.metadata);
-  MatVariable variable{native != nullptr ? output.metadata.variable : "data", layout.dims,
-                       Stored(info.type)};
+  MatNative file = native != nullptr ? *native : MatNative();
+  MatVariable variable{file.variable.name, layout.dims, Stored(info.type), file.variable.offset};
   Dims strides = Strides(layout.dims, Order::kColumnMajor);
   if (native != nullptr && layout.pixel_axis) {
     variable.dims = {info.pixels(), info.channels};
@@ -101,7 +97,6 @@ absl::Status WriteMat(const Output& output) {
     }
   }
   if (variable.dims.size() == 1) variable.dims.push_back(1);
-  MatNative file = native != nullptr ? *native : MatNative();
   if (file.version == &kMat5 && info.bytes() > kMaxVersion5Bytes) {
     if (native != nullptr && !output.metadata.native_name.empty()) {
       return Invalid("the result is too large for the input's MAT version: write to .npy");
@@ -109,10 +104,17 @@ absl::Status WriteMat(const Output& output) {
     file = {.version = &kMat73};
   }
   ASSIGN_OR_RETURN(const Buffer samples, Unarrange(output.tensor, layout, strides));
-  return file.version->write(output.path, variable, samples.get(), file.path);
+  return file.version->write(output.path, variable, samples.get(), file.source);
 }
 
 }  // namespace
+
+std::string MatHeader(const std::string& version, char version_code) {
+  std::string header = "MATLAB " + version + " MAT-file, Created by: hdfilter";
+  if (version_code == 2) header += " HDF5 schema 1.00 .";
+  header.resize(116, ' ');
+  return header.append(9, '\0') + version_code + "IM";
+}
 
 const Format& MatFormat() {
   static const Format format{"MATLAB",  {".mat"}, {.min_axes = 1, .max_axes = 3},

@@ -1,177 +1,180 @@
-// MATLAB's own container, which it calls version 5, 6 or 7.
-
-#include <matio.h>
-#include <zlib.h>
+// MATLAB's own container, which it calls version 5, 6 or 7: a header, and one element for each
+// variable. Other variables are copied as bytes, since no library can write all that MATLAB does.
 
 #include <algorithm>
-#include <memory>
 
+#include "client/formats/compression.h"
 #include "client/formats/mat_versions.h"
 
 namespace hdfilter::formats {
 namespace {
 
 constexpr size_t kHeaderSize = 128, kTagSize = 8;
+// Where the header says at which offset the data of strings, tables and other objects lies.
+constexpr size_t kSubsystemField = 116;
+constexpr uint32_t kInt8 = 1, kInt32 = 5, kUint32 = 6, kMatrix = 14, kCompressed = 15;
+constexpr uint32_t kOpaqueClass = 17, kComplexFlag = 0x800;
 
 struct NumericClass {
-  matio_classes id;
-  matio_types data_type;
+  uint32_t id, element_type;
   StoredType stored;
 };
 
-constexpr NumericClass kClasses[] = {
-    {MAT_C_UINT8, MAT_T_UINT8, {'u', 1}},   {MAT_C_INT8, MAT_T_INT8, {'i', 1}},
-    {MAT_C_UINT16, MAT_T_UINT16, {'u', 2}}, {MAT_C_INT16, MAT_T_INT16, {'i', 2}},
-    {MAT_C_UINT32, MAT_T_UINT32, {'u', 4}}, {MAT_C_INT32, MAT_T_INT32, {'i', 4}},
-    {MAT_C_UINT64, MAT_T_UINT64, {'u', 8}}, {MAT_C_INT64, MAT_T_INT64, {'i', 8}},
-    {MAT_C_SINGLE, MAT_T_SINGLE, {'f', 4}}, {MAT_C_DOUBLE, MAT_T_DOUBLE, {'f', 8}}};
+constexpr NumericClass kClasses[] = {{6, 9, {'f', 8}},  {7, 7, {'f', 4}},  {8, 1, {'i', 1}},
+                                     {9, 2, {'u', 1}},  {10, 3, {'i', 2}}, {11, 4, {'u', 2}},
+                                     {12, 5, {'i', 4}}, {13, 6, {'u', 4}}, {14, 12, {'i', 8}},
+                                     {15, 13, {'u', 8}}};
 
-using File = std::unique_ptr<mat_t, decltype(&Mat_Close)>;
-using Var = std::unique_ptr<matvar_t, decltype(&Mat_VarFree)>;
+struct Element {
+  uint32_t type = 0;
+  // Shorter than `size` if the bytes end first.
+  std::string_view data{};
+  size_t size = 0;
+  // With its tag and padding.
+  std::string_view whole{};
+};
 
-// matio reports some failures only to its log.
-thread_local std::string first_error;
+bool IsBigEndian(const Source& source) { return Slice(source.bytes, kHeaderSize - 2, 1) == "M"; }
 
-void StartLog() {
-  first_error.clear();
-  Mat_LogInitFunc("hdfilter", [](int level, char* message) {
-    if (level <= MATIO_LOG_LEVEL_CRITICAL && first_error.empty()) first_error = message;
-  });
+// Takes the first element off `bytes`. One of up to 4 bytes may share its tag's second word.
+Element Take(std::string_view& bytes, bool big_endian) {
+  const auto word = Load<uint32_t>(bytes, 0, big_endian);
+  const bool small = word >> 16 != 0;
+  Element element{.type = word & 0xffff,
+                  .size = small ? std::min(word >> 16, 4U) : Load<uint32_t>(bytes, 4, big_endian)};
+  element.data = Slice(bytes, small ? 4 : kTagSize, element.size);
+  const size_t padded = element.type == kCompressed ? element.size : (element.size + 7) / 8 * 8;
+  element.whole = bytes.substr(0, kTagSize + (small ? 0 : padded));
+  bytes.remove_prefix(element.whole.size());
+  return element;
 }
 
-File Open(const Path& path) {
-  StartLog();
-  return {Mat_Open(path.c_str(), MAT_ACC_RDONLY), Mat_Close};
-}
-
-MatVariable Describe(const matvar_t& var) {
-  MatVariable variable{.name = var.name != nullptr ? var.name : "",
-                       .dims = Dims(var.dims, var.dims + (var.dims != nullptr ? var.rank : 0)),
-                       .copyable = var.class_type != MAT_C_EMPTY &&
-                                   var.class_type != MAT_C_OBJECT &&
-                                   var.class_type < MAT_C_FUNCTION};
-  const auto* numeric = std::ranges::find(kClasses, var.class_type, &NumericClass::id);
-  if (numeric != std::end(kClasses) && !var.isComplex) variable.type = numeric->stored;
+// Takes the flags, dimensions and name off the content of a matrix.
+MatVariable Describe(std::string_view& matrix, bool big_endian) {
+  const auto flags = Load<uint32_t>(Take(matrix, big_endian).data, 0, big_endian);
+  MatVariable variable;
+  if ((flags & 0xff) != kOpaqueClass) {
+    const std::string_view dims = Take(matrix, big_endian).data;
+    for (size_t at = 0; at < dims.size(); at += 4)
+      variable.dims.push_back(Load<int32_t>(dims, at, big_endian));
+  }
+  variable.name = UpToZero(Take(matrix, big_endian).data);
+  const auto* numeric = std::ranges::find(kClasses, flags & 0xff, &NumericClass::id);
+  if (numeric != std::end(kClasses) && (flags & kComplexFlag) == 0) variable.type = numeric->stored;
   return variable;
 }
 
-// matio trusts a variable's dimensions, and reads on into whatever follows its data. This checks
-// the lengths that the file states against each other.
-class LengthCheck {
- public:
-  explicit LengthCheck(std::string_view file) : file_(file) {}
-
-  bool Passes() const {
-    for (std::string_view rest = file_.substr(kHeaderSize); rest.size() >= kTagSize;) {
-      const size_t size = kTagSize + Word(rest, 4);
-      if (size > rest.size()) return false;
-      const bool compressed = Word(rest, 0) == MAT_T_COMPRESSED;
-      // Deflate shrinks nothing more than 1032 times.
-      if (!(compressed ? HoldsItsSamples(InflateStart(rest.substr(kTagSize)), 1032 * size)
-                       : HoldsItsSamples(rest, size))) {
-        return false;
-      }
-      rest.remove_prefix(size);
-    }
-    return true;
-  }
-
- private:
-  // 0 past the end.
-  size_t Word(std::string_view bytes, size_t offset) const {
-    const uint32_t word = offset + 4 <= bytes.size() ? Load<uint32_t>(bytes, offset) : 0;
-    return file_[kHeaderSize - 2] == 'M' ? __builtin_bswap32(word) : word;
-  }
-
-  static std::string InflateStart(std::string_view stream) {
-    std::string start(1024, '\0');
-    uLongf size = start.size();
-    uncompress(reinterpret_cast<Bytef*>(start.data()), &size,
-               reinterpret_cast<const Bytef*>(stream.data()),
-               std::min<size_t>(stream.size(), 4096));
-    return start;
-  }
-
-  // A matrix has a tag, then flags, dimensions, a name and data, each with its own tag. A short
-  // element keeps its length in the upper half of its tag's first word.
-  bool HoldsItsSamples(std::string_view matrix, size_t most) const {
-    const size_t id = Word(matrix, 16) & 0xff, dims_end = 32 + Word(matrix, 28);
-    if (Word(matrix, 0) != MAT_T_MATRIX || id < MAT_C_DOUBLE || id > MAT_C_UINT64) return true;
-    double count = 1;
-    for (size_t at = 32; at < dims_end && count > 0; at += 4) count *= Word(matrix, at);
-    const auto padded = [](size_t size) { return (size + 7) / 8 * 8; };
-    const size_t name = padded(dims_end);
-    const size_t data =
-        name + kTagSize + (Word(matrix, name) >> 16 ? 0 : padded(Word(matrix, name + 4)));
-    const size_t tag = Word(matrix, data), length = tag >> 16 ? tag >> 16 : Word(matrix, data + 4);
-    const size_t sample_size = Mat_SizeOf(static_cast<matio_types>(tag & 0x1f));
-    return length <= most && count * std::max<size_t>(sample_size, 1) <= length;
-  }
-
-  std::string_view file_;
+struct Entry {
+  MatVariable variable;
+  Element element;
 };
 
+// MATLAB's names have up to 63 characters, so a variable is described well within this.
+constexpr size_t kDescriptionSize = 1024;
+
+absl::StatusOr<std::vector<Entry>> ListEntries(const Source& source) {
+  const bool big_endian = IsBigEndian(source);
+  std::vector<Entry> entries;
+  for (std::string_view rest = Slice(source.bytes, kHeaderSize); rest.size() >= kTagSize;) {
+    const Element element = Take(rest, big_endian);
+    if (element.type == 0 && element.size == 0) break;
+    if (element.data.size() != element.size) return Damaged("a variable claims more than it holds");
+    std::string start(element.whole.substr(0, kDescriptionSize));
+    if (element.type == kCompressed) {
+      ASSIGN_OR_RETURN(start, Inflate(element.data, kDescriptionSize));
+    }
+    if (Load<uint32_t>(start, 0, big_endian) != kMatrix)
+      return Damaged("an element is no variable");
+    std::string_view matrix = Slice(start, kTagSize);
+    const MatVariable& variable =
+        entries.emplace_back(Entry{Describe(matrix, big_endian), element}).variable;
+    // Deflate shrinks nothing more than 1032 times.
+    if (variable.type && Count(variable.dims) > Count({std::ssize(element.data),
+                                                       element.type == kCompressed ? 1032 : 1}))
+      return Damaged("a variable claims more than it holds");
+  }
+  return entries;
+}
+
 absl::StatusOr<std::vector<MatVariable>> List(const Source& source) {
-  if (!LengthCheck(source.bytes).Passes()) return Damaged("a variable claims more than it holds");
-  const File file = Open(source.path);
-  if (file == nullptr) return Damaged("it cannot be opened as a MATLAB file");
+  ASSIGN_OR_RETURN(const std::vector<Entry> entries, ListEntries(source));
   std::vector<MatVariable> variables;
-  while (const Var var{Mat_VarReadNextInfo(file.get()), Mat_VarFree}) {
-    if (const MatVariable variable = Describe(*var); !variable.name.empty())
-      variables.push_back(variable);
+  for (const Entry& entry : entries) {
+    if (entry.variable.name.empty()) continue;
+    variables.push_back(entry.variable);
+    variables.back().offset = entry.element.whole.data() - source.bytes.data();
   }
   return variables;
 }
 
-absl::StatusOr<Array> ReadVariable(const Path& path, const MatVariable& variable,
+absl::StatusOr<Array> ReadVariable(const Source& source, const MatVariable& variable,
                                    const ReadOptions& options) {
   RETURN_IF_ERROR(CheckSize(variable.dims, variable.type->size, options));
-  const File file = Open(path);
-  const Var var(Mat_VarReadInfo(file.get(), variable.name.c_str()), Mat_VarFree);
-  StartLog();
-  if (var == nullptr || Mat_VarReadDataAll(file.get(), var.get()) != 0 || var->data == nullptr ||
-      !first_error.empty()) {
-    return Damaged(absl::StrCat(variable.name, " cannot be read: ", first_error));
+  const bool big_endian = IsBigEndian(source);
+  std::string_view matrix = source.bytes.substr(variable.offset);
+  const Element element = Take(matrix, big_endian);
+  matrix = element.data;
+  std::string unpacked;
+  if (element.type == kCompressed) {
+    ASSIGN_OR_RETURN(unpacked,
+                     Inflate(element.data, 2 * kDescriptionSize + 8 * Product(variable.dims)));
+    matrix = Slice(unpacked, kTagSize);
   }
-  return DecodeArray(AsText(var->data, var->nbytes), *variable.type, variable.dims,
-                     Order::kColumnMajor, options);
+  Describe(matrix, big_endian);
+  const Element samples = Take(matrix, big_endian);
+  const auto* numeric = std::ranges::find(kClasses, samples.type, &NumericClass::element_type);
+  if (numeric == std::end(kClasses)) return Damaged(variable.name + " holds no numbers");
+  StoredType stored = numeric->stored;
+  stored.big_endian = big_endian;
+  ASSIGN_OR_RETURN(Array array,
+                   DecodeArray(samples.data, stored, variable.dims, Order::kColumnMajor, options));
+  // MATLAB stores whole numbers in the smallest type that holds them, whatever their class.
+  if (numeric->stored == variable.type) return array;
+  Image& image = array.image;
+  ASSIGN_OR_RETURN(const DataType type, Container(*variable.type));
+  ASSIGN_OR_RETURN(image.samples,
+                   Convert({image.samples.get(), Product(variable.dims) * SizeOf(image.info.type)},
+                           image.info.type, type));
+  image.info.type = type;
+  return array;
 }
 
-absl::Status CopyOthers(const Path& original, const std::string& except, const File& to) {
-  const File from = Open(original);
-  if (from == nullptr) return CannotWrite("the input, whose other variables it gets, has gone");
-  while (const Var var{Mat_VarReadNextInfo(from.get()), Mat_VarFree}) {
-    const MatVariable variable = Describe(*var);
-    if (!variable.copyable || variable.name.empty() || variable.name == except) continue;
-    if (Mat_VarReadDataAll(from.get(), var.get()) != 0 ||
-        Mat_VarWrite(to.get(), var.get(), MAT_COMPRESSION_NONE) != 0) {
-      return CannotWrite(absl::StrCat("the variable ", variable.name, " cannot be copied"));
-    }
-  }
-  return absl::OkStatus();
+// All of a variable's element that comes before its samples.
+std::string Preamble(const MatVariable& variable, size_t bytes, bool big_endian) {
+  const auto word = [&](size_t value) { return Pack<uint32_t>(value, big_endian); };
+  const auto element = [&](uint32_t type, const std::string& data) {
+    return word(type) + word(data.size()) + data + std::string(-data.size() % 8, '\0');
+  };
+  const NumericClass& numeric = *std::ranges::find(kClasses, variable.type, &NumericClass::stored);
+  std::string dims;
+  for (const int64_t extent : variable.dims) dims += word(extent);
+  const std::string start = element(kUint32, word(numeric.id) + word(0)) + element(kInt32, dims) +
+                            element(kInt8, variable.name) + word(numeric.element_type) +
+                            word(bytes);
+  return word(kMatrix) + word(start.size() + bytes + -bytes % 8) + start;
 }
 
 absl::Status WriteVariable(const Path& path, const MatVariable& variable, std::byte* samples,
-                           const Path& original) {
-  StartLog();
-  const NumericClass& numeric = *std::ranges::find(kClasses, variable.type, &NumericClass::stored);
-  std::vector<size_t> dims(variable.dims.begin(), variable.dims.end());
-  const Var var(Mat_VarCreate(variable.name.c_str(), numeric.id, numeric.data_type, dims.size(),
-                              dims.data(), samples, MAT_F_DONT_COPY_DATA),
-                Mat_VarFree);
-  File file(Mat_CreateVer(path.c_str(), nullptr, MAT_FT_MAT5), Mat_Close);
-  if (file == nullptr || Mat_VarWrite(file.get(), var.get(), MAT_COMPRESSION_NONE) != 0) {
-    return CannotWrite(first_error);
+                           const Source& original) {
+  const bool big_endian = IsBigEndian(original);
+  const size_t bytes = Product(variable.dims) * variable.type->size;
+  if (big_endian) SwapBytes(samples, Product(variable.dims), variable.type->size);
+  const std::string preamble = Preamble(variable, bytes, big_endian), padding(-bytes % 8, '\0');
+  std::string header = original.bytes.empty() ? MatHeader("5.0", 1)
+                                              : std::string(original.bytes.substr(0, kHeaderSize));
+  std::string_view before, after;
+  if (!original.bytes.empty()) {
+    after = original.bytes.substr(variable.offset);
+    before = original.bytes.substr(kHeaderSize, variable.offset - kHeaderSize);
+    const size_t old_size = Take(after, big_endian).whole.size();
+    const auto subsystem = Load<uint64_t>(header, kSubsystemField, big_endian);
+    if (subsystem > variable.offset && subsystem < original.bytes.size()) {
+      header.replace(kSubsystemField, 8,
+                     Pack<uint64_t>(subsystem - old_size + preamble.size() + bytes + padding.size(),
+                                    big_endian));
+    }
   }
-  if (!original.empty()) RETURN_IF_ERROR(CopyOthers(original, variable.name, file));
-  // Nor does matio notice a full disk.
-  const bool closed = Mat_Close(file.release()) == 0;
-  const absl::StatusOr<Source> written = OpenSource(path);
-  if (!closed || !written.ok() || written->bytes.size() < kHeaderSize + var->nbytes ||
-      !LengthCheck(written->bytes).Passes()) {
-    return CannotWrite("the file is incomplete: is the disk full?");
-  }
-  return absl::OkStatus();
+  return WriteFile(path, {header, before, preamble, AsText(samples, bytes), padding, after});
 }
 
 }  // namespace

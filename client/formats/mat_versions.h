@@ -17,22 +17,24 @@ struct MatVariable {
   Dims dims{};
   // Unset unless it is a full array of real numbers.
   std::optional<StoredType> type{};
-  // Whether an output can keep it.
-  bool copyable = true;
+  // Of its element, in a file of version 5.
+  size_t offset = 0;
 };
 
 struct MatVersion {
   absl::StatusOr<std::vector<MatVariable>> (*list)(const Source& source);
-  absl::StatusOr<Array> (*read)(const Path& path, const MatVariable& variable,
+  absl::StatusOr<Array> (*read)(const Source& source, const MatVariable& variable,
                                 const ReadOptions& options);
   // Writes `variable` from column-major `samples`, and all others from `original` if that is set.
   absl::Status (*write)(const Path& path, const MatVariable& variable, std::byte* samples,
-                        const Path& original);
+                        const Source& original);
 };
 
-// Through matio.
+// The first 128 bytes of a new file.
+std::string MatHeader(const std::string& version, char version_code);
+
 extern const MatVersion kMat5;
-// Through HDF5, since matio misses the arrays that Python's libraries write.
+
 extern const MatVersion kMat73;
 
 }  // namespace hdfilter::formats

@@ -41,30 +41,33 @@ absl::StatusOr<std::string> Extract(const std::string& path, double size) {
 absl::StatusOr<Array> ReadNpz(const Source& source, const ReadOptions& options) {
   const GdalScope scope;
   MemoryFolder folder;
-  const std::string archive = "/vsizip/" + folder.Add("arrays.zip", source.bytes) + "/";
-  const CPLStringList names(VSIReadDir(archive.c_str()));
+  const std::string archive = "/vsizip/" + folder.Add("arrays.zip", source.bytes);
+  const CPLStringList names(VSIReadDirRecursive(archive.c_str()));
   std::vector<Variable> variables;
+  std::map<std::string, double> sizes;
   double total = 0;
   for (int i = 0; i < names.size(); ++i) {
     const std::string name = names[i];
     VSIStatBufL status{};
-    if (!name.ends_with(".npy") || VSIStatL((archive + name).c_str(), &status) != 0) continue;
+    if (name.ends_with('/') || VSIStatL(absl::StrCat(archive, "/", name).c_str(), &status) != 0 ||
+        VSI_ISDIR(status.st_mode))
+      continue;
+    total += sizes[name] = static_cast<double>(status.st_size);
+    if (!name.ends_with(".npy")) continue;
     variables.push_back({name.substr(0, name.size() - 4),
-                         absl::StrCat("of ", status.st_size, " bytes"),
-                         static_cast<double>(status.st_size)});
-    total += variables.back().size;
+                         absl::StrCat("of ", status.st_size, " bytes"), sizes[name]});
   }
   if (variables.empty()) return Damaged("its list of members is missing");
   RETURN_IF_ERROR(CheckSize({static_cast<int64_t>(std::min(total, 0x1p62))}, 1, options));
   ASSIGN_OR_RETURN(const std::string chosen, ChooseVariable(variables, options));
   Members members;
-  for (const Variable& variable : variables) {
-    ASSIGN_OR_RETURN(std::string bytes, Extract(archive + variable.name + ".npy", variable.size));
-    members[variable.name] = std::make_shared<const std::string>(std::move(bytes));
+  for (const auto& [name, size] : sizes) {
+    ASSIGN_OR_RETURN(std::string bytes, Extract(absl::StrCat(archive, "/", name), size));
+    members[name] = std::make_shared<const std::string>(std::move(bytes));
   }
   if (scope.failed()) return Damaged(scope.message());
-  ASSIGN_OR_RETURN(Array array, NpyFormat().read({.bytes = *members[chosen]}, options));
-  members.erase(chosen);
+  ASSIGN_OR_RETURN(Array array, NpyFormat().read({.bytes = *members[chosen + ".npy"]}, options));
+  members.erase(chosen + ".npy");
   array.image.metadata.variable = chosen;
   array.image.metadata.native = members;
   if (!members.empty()) array.image.metadata.native_name = "other arrays";
@@ -73,7 +76,7 @@ absl::StatusOr<Array> ReadNpz(const Source& source, const ReadOptions& options) 
 
 bool AddMember(void* zip, const std::string& name, std::string_view bytes) {
   constexpr size_t kStep = 1 << 30;
-  bool added = CPLCreateFileInZip(zip, (name + ".npy").c_str(), nullptr) == CE_None;
+  bool added = CPLCreateFileInZip(zip, name.c_str(), nullptr) == CE_None;
   for (size_t start = 0; added && start < bytes.size(); start += kStep) {
     const std::string_view piece = bytes.substr(start, kStep);
     added = CPLWriteFileInZip(zip, piece.data(), piece.size()) == CE_None;
@@ -89,8 +92,9 @@ absl::Status WriteNpz(const Output& output) {
   VSIUnlink(output.path.c_str());
   void* zip = CPLCreateZip(output.path.c_str(), nullptr);
   if (zip == nullptr) return CannotWrite(std::strerror(errno));
-  const std::string& name = output.metadata.variable;
-  bool written = AddMember(zip, name.empty() ? "data" : name, array.bytes);
+  const std::string name = output.metadata.variable.substr(
+      output.native<Members>() ? 0 : output.metadata.variable.rfind('/') + 1);
+  bool written = AddMember(zip, (name.empty() ? "data" : name) + ".npy", array.bytes);
   if (const auto* members = output.native<Members>()) {
     for (const auto& [other, bytes] : *members) written &= AddMember(zip, other, *bytes);
   }

@@ -3,20 +3,23 @@
 #include <png.h>
 
 #include <algorithm>
+#include <cmath>
 #include <csetjmp>
 #include <cstring>
 
 #include "absl/cleanup/cleanup.h"
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "client/formats/exif.h"
 #include "client/formats/format.h"
 #include "client/formats/samples.h"
+#include "client/formats/units.h"
 
 namespace hdfilter::formats {
 namespace {
 
-// Chunks that stay true of the filtered picture, and are copied as they are.
-constexpr png_byte kCopiedChunks[] = "gAMA\0cHRM\0sRGB\0cICP\0pHYs\0tEXt\0zTXt\0iTXt";
-constexpr png_byte kAnimationChunk[] = "acTL";
+// The start of the text chunk that holds XMP: its keyword, and no compression or language.
+constexpr std::string_view kXmpPrefix("XML:com.adobe.xmp\0\0\0\0\0", 22);
 
 struct Chunk {
   std::string name, data;
@@ -49,7 +52,63 @@ void Append(png_structp png, png_bytep from, size_t size) {
   static_cast<std::string*>(png_get_io_ptr(png))->append(AsText(from, size));
 }
 
-absl::Status ReadMetadata(png_structp png, png_infop info, Array& array) {
+// Whether a chunk says more than that the colours are sRGB, which is assumed anyway.
+bool SaysSomething(const Chunk& chunk, bool srgb) {
+  constexpr int64_t kSrgbGamma = 45455;
+  constexpr uint32_t kSrgbRedX = 64000, kSrgbGreenX = 30000;
+  const auto number = [&](size_t index) { return Load<uint32_t>(chunk.data, 4 * index, true); };
+  if (chunk.name == "gAMA") return !srgb && std::abs(number(0) - kSrgbGamma) > 10;
+  if (chunk.name == "cHRM") return !srgb && (number(2) != kSrgbRedX || number(4) != kSrgbGreenX);
+  if (chunk.name == "pHYs") return Load<uint8_t>(chunk.data, 8) == 0 && number(0) != number(1);
+  return chunk.name != "sRGB";
+}
+
+absl::Status ReadChunks(std::string_view file, Array& array) {
+  // These hold the pixels or their layout, or the time of the last change.
+  constexpr char kUnderstood[] = "IHDR PLTE IDAT IEND tRNS iCCP hIST sPLT tIME iDOT fcTL fdAT";
+  // The specification calls these unsafe to copy, but they stay true of the filtered picture.
+  constexpr char kColourSpace[] = "gAMA cHRM sRGB cICP mDCV cLLI sCAL pCAL sTER";
+  const bool expanded =
+      Load<uint8_t>(file, 24) < 8 || Load<uint8_t>(file, 25) == PNG_COLOR_TYPE_PALETTE;
+  Metadata& metadata = array.image.metadata;
+  std::vector<Chunk> chunks;
+  std::vector<std::string> carried, dropped;
+  std::string_view exif, rest = file.substr(8);
+  for (std::string name; name != "IEND" && rest.size() >= 12;) {
+    name = rest.substr(4, 4);
+    const std::string_view data = Slice(rest, 8, Load<uint32_t>(rest, 0, true));
+    rest = Slice(rest, 12 + data.size());
+    if (name == "pHYs" && Load<uint8_t>(data, 8) == PNG_RESOLUTION_METER) {
+      SetResolution(Load<uint32_t>(data, 0, true) * kMetresPerInch,
+                    Load<uint32_t>(data, 4, true) * kMetresPerInch, metadata);
+    }
+    if (absl::StrContains(kUnderstood, name) || (name == "pHYs" && metadata.dots_per_inch))
+      continue;
+    if (name == "acTL") {
+      array.image.warnings.emplace_back("it is animated, and only its first frame is read");
+    } else if (name == "eXIf") {
+      exif = data;
+    } else if (name == "iTXt" && data.starts_with(kXmpPrefix)) {
+      metadata.xmp = data.substr(kXmpPrefix.size());
+    } else if (absl::ascii_islower(name[3]) || absl::StrContains(kColourSpace, name) ||
+               (name == "bKGD" && !expanded)) {
+      chunks.push_back({name, std::string(data)});
+    } else {
+      dropped.push_back(name);
+    }
+  }
+  const bool srgb = std::ranges::count(chunks, "sRGB", &Chunk::name) > 0;
+  for (const Chunk& chunk : chunks) {
+    if (SaysSomething(chunk, srgb)) carried.push_back(chunk.name);
+  }
+  NoteCarried(ListParts("PNG chunk", carried), metadata);
+  NoteDropped(ListParts("PNG chunk", dropped), metadata);
+  NoteUnread(rest, array.image);
+  metadata.native = chunks;
+  return ApplyExif(exif, array);
+}
+
+absl::Status ReadMetadata(png_structp png, png_infop info, std::string_view file, Array& array) {
   Metadata& metadata = array.image.metadata;
   png_charp name = nullptr;
   png_bytep data = nullptr;
@@ -58,21 +117,7 @@ absl::Status ReadMetadata(png_structp png, png_infop info, Array& array) {
   if (png_get_iCCP(png, info, &name, &compression, &data, &size) != 0) {
     metadata.icc_profile = AsText(data, size);
   }
-  png_unknown_chunkp unknown = nullptr;
-  const int count = png_get_unknown_chunks(png, info, &unknown);
-  std::vector<Chunk> chunks;
-  for (const png_unknown_chunk& chunk : std::span(unknown, count)) {
-    const std::string type(AsText(chunk.name, 4));
-    if (type == "acTL") {
-      array.image.warnings.emplace_back("it is animated, and only its first frame is read");
-      continue;
-    }
-    if (type == "cICP" || type == "cHRM") metadata.native_name = "PNG colour space";
-    chunks.push_back({type, std::string(AsText(chunk.data, chunk.size))});
-  }
-  metadata.native = chunks;
-  if (png_get_eXIf_1(png, info, &size, &data) == 0) return absl::OkStatus();
-  return ApplyExif(AsText(data, size), array);
+  return ReadChunks(file, array);
 }
 
 bool Recognize(const Source& source) { return source.bytes.starts_with("\x89PNG\r\n\x1a\n"); }
@@ -86,9 +131,6 @@ absl::StatusOr<Array> ReadPng(const Source& source, const ReadOptions& options) 
   int passes = 1;
   const auto read_header = [&] {
     png_set_read_fn(png, &rest, Consume);
-    png_set_keep_unknown_chunks(png, PNG_HANDLE_CHUNK_ALWAYS, kCopiedChunks,
-                                sizeof(kCopiedChunks) / 5);
-    png_set_keep_unknown_chunks(png, PNG_HANDLE_CHUNK_ALWAYS, kAnimationChunk, 1);
     png_read_info(png, info);
     png_set_expand(png);
     png_set_swap(png);
@@ -112,7 +154,7 @@ absl::StatusOr<Array> ReadPng(const Source& source, const ReadOptions& options) 
   if (!Succeeds(png, read_rows)) return Damaged(message);
   if (channels % 2 == 0) array.image.info.alpha_channel = channels - 1;
   array.image.metadata.rgb = channels >= 3;
-  RETURN_IF_ERROR(ReadMetadata(png, info, array));
+  RETURN_IF_ERROR(ReadMetadata(png, info, source.bytes, array));
   return array;
 }
 
@@ -120,6 +162,16 @@ absl::Status WritePng(const Output& output) {
   const TensorInfo& tensor = output.tensor.info;
   const std::string& profile = output.metadata.icc_profile;
   std::string exif = output.metadata.exif;
+  std::vector<Chunk> chunks;
+  if (const auto* carried = output.native<std::vector<Chunk>>()) chunks = *carried;
+  if (!output.metadata.xmp.empty())
+    chunks.push_back({"iTXt", std::string(kXmpPrefix) + output.metadata.xmp});
+  if (const auto& dots = output.metadata.dots_per_inch) {
+    const auto per_metre = [&](int axis) {
+      return Pack<uint32_t>(std::lround((*dots)[axis] / kMetresPerInch), true);
+    };
+    chunks.push_back({"pHYs", per_metre(0) + per_metre(1) + char{PNG_RESOLUTION_METER}});
+  }
   std::string message, file;
   png_structp png = png_create_write_struct(PNG_LIBPNG_VER_STRING, &message, OnError, OnWarning);
   png_infop info = png_create_info_struct(png);
@@ -142,11 +194,8 @@ absl::Status WritePng(const Output& output) {
       png_set_eXIf_1(png, info, exif.size(), reinterpret_cast<png_bytep>(exif.data()));
     }
     png_write_info(png, info);
-    if (const auto* chunks = output.native<std::vector<Chunk>>()) {
-      for (const Chunk& chunk : *chunks) {
-        png_write_chunk(png, bytes(chunk.name), bytes(chunk.data), chunk.data.size());
-      }
-    }
+    for (const Chunk& chunk : chunks)
+      png_write_chunk(png, bytes(chunk.name), bytes(chunk.data), chunk.data.size());
     png_set_swap(png);
     for (int64_t y = 0; y < tensor.shape[0]; ++y) {
       png_write_row(png, bytes(output.tensor.bytes) + y * png_get_rowbytes(png, info));
@@ -165,7 +214,8 @@ const Format& PngFormat() {
                              {.types = {DataType::kUint8, DataType::kUint16},
                               .max_channels = 4,
                               .max_extent = PNG_USER_WIDTH_MAX,
-                              .keeps = kKeepsProfile | kKeepsExif},
+                              .keeps = kKeepsProfile | kKeepsExif | kKeepsXmp | kKeepsResolution,
+                              .full_range = true},
                              Recognize,
                              ReadPng,
                              WritePng};

@@ -6,6 +6,7 @@
 #include <type_traits>
 #include <utility>
 
+#include "client/formats/parts.h"
 #include "client/formats/status.h"
 
 namespace hdfilter::formats {
@@ -17,6 +18,15 @@ float FromHalf(uint16_t bits) {
   float magnitude = std::ldexp(exponent == 0 ? 2 * fraction : 1024 + fraction, exponent - 25);
   if (exponent == 31) magnitude = fraction == 0 ? INFINITY : NAN;
   return bits >> 15 ? -magnitude : magnitude;
+}
+
+template <class T>
+T Saturated(double value) {
+  if constexpr (std::is_integral_v<T>) {
+    value = std::fmin(std::fmax(std::round(value), std::numeric_limits<T>::min()),
+                      std::numeric_limits<T>::max());
+  }
+  return static_cast<T>(value);
 }
 
 template <class From, class To, class Function>
@@ -62,12 +72,8 @@ absl::StatusOr<Array> NewStoredArray(StoredType type, const Dims& dims, Order or
 }
 
 absl::Status Decode(StoredType type, Array& array) {
-  if (type.big_endian) {
-    std::byte* sample = array.image.samples.get();
-    for (int64_t left = Product(array.layout().dims); left > 0; --left, sample += type.size) {
-      std::reverse(sample, sample + type.size);
-    }
-  }
+  if (type.big_endian)
+    SwapBytes(array.image.samples.get(), Product(array.layout().dims), type.size);
   if (type.kind == 'f' && type.size == 2) {
     return Replace<uint16_t, float>(array, DataType::kFloat32, FromHalf);
   }
@@ -83,6 +89,7 @@ absl::StatusOr<Array> DecodeArray(std::string_view bytes, StoredType type, const
   }
   ASSIGN_OR_RETURN(Array array, NewStoredArray(type, dims, order, options));
   std::memcpy(array.image.samples.get(), bytes.data(), Product(dims) * type.size);
+  NoteUnread(bytes.substr(Product(dims) * type.size), array.image);
   RETURN_IF_ERROR(Decode(type, array));
   return array;
 }
@@ -98,17 +105,67 @@ absl::StatusOr<Buffer> Convert(std::span<const std::byte> samples, DataType from
       std::copy_n(reinterpret_cast<const T*>(samples.data()) + start, block.size(), block.begin());
     });
     VisitType(type, [&]<class T>(T) {
-      std::ranges::transform(block, reinterpret_cast<T*>(converted.get()) + start, [&](double v) {
-        v = v * scale + offset;
-        if constexpr (std::is_integral_v<T>) {
-          v = std::fmin(std::fmax(std::round(v), std::numeric_limits<T>::min()),
-                        std::numeric_limits<T>::max());
-        }
-        return static_cast<T>(v);
-      });
+      std::ranges::transform(block, reinterpret_cast<T*>(converted.get()) + start,
+                             [&](double v) { return Saturated<T>(v * scale + offset); });
     });
   }
   return converted;
+}
+
+std::vector<double> ToNumbers(const Array& array) {
+  std::vector<double> numbers(Product(array.image.metadata.layout.dims));
+  for (int64_t i = 0; i < std::ssize(numbers); ++i)
+    numbers[i] = SampleAt(array.image.samples.get(), array.image.info.type, i);
+  return numbers;
+}
+
+absl::Status ApplyScale(double scale, double offset, Array& array) {
+  Image& image = array.image;
+  const DataType packed = image.info.type;
+  image.info.type =
+      SizeOf(packed) <= 2 || packed == DataType::kFloat32 ? DataType::kFloat32 : DataType::kFloat64;
+  ASSIGN_OR_RETURN(image.samples,
+                   Convert({image.samples.get(), Product(array.layout().dims) * SizeOf(packed)},
+                           packed, image.info.type, scale, offset));
+  return absl::OkStatus();
+}
+
+void YccToRgb(double top, int64_t channels, Array& array) {
+  VisitType(array.image.info.type, [&]<class T>(T) {
+    T* pixel = reinterpret_cast<T*>(array.image.samples.get());
+    for (const T* end = pixel + Product(array.layout().dims); pixel < end; pixel += channels) {
+      const double y = pixel[0], blue = pixel[1] - (top + 1) / 2, red = pixel[2] - (top + 1) / 2;
+      const std::array rgb = {y + 1.402 * red, y - 0.344136 * blue - 0.714136 * red,
+                              y + 1.772 * blue};
+      for (int c = 0; c < 3; ++c) pixel[c] = Saturated<T>(std::clamp(rgb[c], 0.0, top));
+    }
+  });
+}
+
+void SwapBytes(std::byte* samples, int64_t count, size_t size) {
+  for (; count > 0; --count, samples += size) std::reverse(samples, samples + size);
+}
+
+double SampleAt(const std::byte* samples, DataType type, int64_t index) {
+  return VisitType(
+      type, [&]<class T>(T) -> double { return reinterpret_cast<const T*>(samples)[index]; });
+}
+
+void SetSample(std::byte* samples, DataType type, int64_t index, double value) {
+  VisitType(type, [&]<class T>(T) { reinterpret_cast<T*>(samples)[index] = Saturated<T>(value); });
+}
+
+int PackedBits(const Metadata& metadata) {
+  if (!metadata.levels) return 0;
+  const double top = std::max(metadata.levels->black, metadata.levels->white);
+  return top == FullScale(metadata.levels->type) ? 0
+                                                 : static_cast<int>(std::ceil(std::log2(top + 1)));
+}
+
+double FullScale(DataType type) {
+  return VisitType(type, []<class T>(T) -> double {
+    return std::is_integral_v<T> ? std::numeric_limits<T>::max() : 1;
+  });
 }
 
 }  // namespace hdfilter::formats

@@ -3,16 +3,14 @@
 #ifndef HDFILTER_CLIENT_FORMATS_SAMPLES_H_
 #define HDFILTER_CLIENT_FORMATS_SAMPLES_H_
 
-#include <bit>
-#include <cstring>
 #include <string_view>
+#include <vector>
 
 #include "absl/status/statusor.h"
 #include "client/formats/array.h"
+#include "client/formats/bytes.h"
 
 namespace hdfilter::formats {
-
-static_assert(std::endian::native == std::endian::little);
 
 // A type of number in a file.
 struct StoredType {
@@ -37,7 +35,8 @@ absl::StatusOr<Array> NewStoredArray(StoredType type, const Dims& dims, Order or
 // become float32, and 64-bit integers int32, or float64 if they need it.
 absl::Status Decode(StoredType type, Array& array);
 
-// Copies and decodes the array at the start of `bytes`. Fails if they are too few.
+// Copies and decodes the array at the start of `bytes`. Fails if they are too few, and warns if
+// they are too many.
 absl::StatusOr<Array> DecodeArray(std::string_view bytes, StoredType type, const Dims& dims,
                                   Order order, const ReadOptions& options);
 
@@ -45,17 +44,28 @@ absl::StatusOr<Array> DecodeArray(std::string_view bytes, StoredType type, const
 absl::StatusOr<Buffer> Convert(std::span<const std::byte> samples, DataType from, DataType type,
                                double scale = 1, double offset = 0);
 
-// The number at `offset`, which need not be aligned.
-template <class T>
-T Load(std::string_view bytes, size_t offset) {
-  T value;
-  std::memcpy(&value, bytes.data() + offset, sizeof(T));
-  return value;
-}
+// The array's samples, in the order in which they lie.
+std::vector<double> ToNumbers(const Array& array);
 
-inline std::string_view AsText(const void* bytes, size_t size) {
-  return {static_cast<const char*>(bytes), size};
-}
+// Replaces the samples by sample * scale + offset, in a type of floats that holds them.
+absl::Status ApplyScale(double scale, double offset, Array& array);
+
+// Turns the first three samples of each pixel from JPEG's luma and chroma, from 0 to `top`, into
+// RGB.
+void YccToRgb(double top, int64_t channels, Array& array);
+
+// Reverses the bytes of each sample.
+void SwapBytes(std::byte* samples, int64_t count, size_t size);
+
+// Reads the samples of an image as numbers, or sets them, with rounding and saturation.
+double SampleAt(const std::byte* samples, DataType type, int64_t index);
+void SetSample(std::byte* samples, DataType type, int64_t index, double value);
+
+// The bits of each sample that an output needs to keep the levels, or 0 for those of its type.
+int PackedBits(const Metadata& metadata);
+
+// The largest value of an integer type, and 1 for floats.
+double FullScale(DataType type);
 
 }  // namespace hdfilter::formats
 

@@ -8,6 +8,7 @@
 
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_replace.h"
+#include "absl/strings/str_split.h"
 
 namespace hdfilter::formats {
 namespace {
@@ -31,6 +32,15 @@ std::optional<std::string> ToUtf8(std::string bytes, const char* encoding) {
 std::optional<double> ParseNumber(const std::string& text) {
   double value = 0;
   return absl::SimpleAtod(text, &value) ? std::optional(value) : std::nullopt;
+}
+
+std::vector<double> ParseNumbers(const std::string& text) {
+  std::vector<double> numbers;
+  for (const absl::string_view piece :
+       absl::StrSplit(text, absl::ByAnyChar(", \t\r\n(){}[]"), absl::SkipEmpty())) {
+    if (!absl::SimpleAtod(piece, &numbers.emplace_back())) return {};
+  }
+  return numbers;
 }
 
 std::string FormatNumber(double value) {

@@ -6,10 +6,15 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace hdfilter::formats {
 
 std::optional<double> ParseNumber(const std::string& text);
+
+// The numbers in a list that is divided by commas, spaces or brackets. Empty if anything else is
+// there.
+std::vector<double> ParseNumbers(const std::string& text);
 
 // The shortest text that reads back as `value`.
 std::string FormatNumber(double value);

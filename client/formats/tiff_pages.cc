@@ -8,13 +8,14 @@
 #include <cstdio>
 #include <memory>
 
+#include "client/formats/foreign.h"
 #include "client/formats/samples.h"
 #include "client/formats/text.h"
 
 namespace hdfilter::formats {
 namespace {
 
-constexpr uint32_t kImageJCounts = 50838, kImageJData = 50839;
+constexpr uint16_t kPhotometricLinearRaw = 34892;
 
 using Tiff = std::unique_ptr<TIFF, decltype(&TIFFClose)>;
 
@@ -43,45 +44,28 @@ Tiff Open(const Path& path, const std::string& mode, Log& log) {
   return tiff;
 }
 
-// A tag that libtiff does not know, if it has this type.
-template <class T>
-std::span<const T> PrivateTag(TIFF* tiff, uint32_t tag, TIFFDataType type) {
-  uint32_t count = 0;
-  const T* values = nullptr;
-  if (TIFFFindField(tiff, tag, type) != nullptr) TIFFGetField(tiff, tag, &count, &values);
-  return {values, count};
-}
-
 StackTags ReadTags(TIFF* tiff, const PageShape& shape) {
   StackTags tags{.big_endian = TIFFIsBigEndian(tiff) != 0};
   uint16_t planar = 0, extra_count = 0;
-  uint16_t *extra = nullptr, *red = nullptr, *green = nullptr, *blue = nullptr;
-  const char* description = "";
+  uint16_t* extra = nullptr;
+
   TIFFGetFieldDefaulted(tiff, TIFFTAG_PLANARCONFIG, &planar);
-  TIFFGetField(tiff, TIFFTAG_IMAGEDESCRIPTION, &description);
+
   TIFFGetField(tiff, TIFFTAG_PHOTOMETRIC, &tags.photometric);
   TIFFGetFieldDefaulted(tiff, TIFFTAG_RESOLUTIONUNIT, &tags.resolution_unit);
   TIFFGetField(tiff, TIFFTAG_XRESOLUTION, &tags.x_resolution);
   TIFFGetField(tiff, TIFFTAG_YRESOLUTION, &tags.y_resolution);
   TIFFGetField(tiff, TIFFTAG_EXTRASAMPLES, &extra_count, &extra);
   tags.planar = planar == PLANARCONFIG_SEPARATE && shape.samples > 1;
-  tags.description = description;
+
   tags.extra_samples.assign(extra, extra + extra_count);
-  if (shape.bits <= 8 && TIFFGetField(tiff, TIFFTAG_COLORMAP, &red, &green, &blue) != 0) {
-    for (const uint16_t* entries : {red, green, blue}) {
-      tags.colour_map.insert(tags.colour_map.end(), entries, entries + (1 << shape.bits));
-      tags.colour_map.resize(tags.colour_map.size() + 256 - (1 << shape.bits));
-    }
-  }
-  const auto counts = PrivateTag<uint32_t>(tiff, kImageJCounts, TIFF_LONG);
-  const auto data = PrivateTag<char>(tiff, kImageJData, TIFF_BYTE);
-  tags.imagej_counts.assign(counts.begin(), counts.end());
-  tags.imagej_data.assign(data.begin(), data.end());
   return tags;
 }
 
-Page ReadPage(TIFF* tiff) {
-  Page page{.offset = TIFFCurrentDirOffset(tiff), .data_offset = TIFFGetStrileOffset(tiff, 0)};
+Page ReadPage(const Source& source, TIFF* tiff) {
+  const TiffStructure structure(source.bytes);
+  const uint64_t offset = TIFFCurrentDirOffset(tiff);
+  Page page{source, structure.Read(offset), offset, TIFFGetStrileOffset(tiff, 0)};
   uint16_t compression = COMPRESSION_NONE;
   TIFFGetField(tiff, TIFFTAG_IMAGELENGTH, &page.shape.height);
   TIFFGetField(tiff, TIFFTAG_IMAGEWIDTH, &page.shape.width);
@@ -89,9 +73,10 @@ Page ReadPage(TIFF* tiff) {
   TIFFGetField(tiff, TIFFTAG_BITSPERSAMPLE, &page.shape.bits);
   TIFFGetField(tiff, TIFFTAG_SAMPLEFORMAT, &page.shape.sample_format);
   TIFFGetField(tiff, TIFFTAG_COMPRESSION, &compression);
-  TIFFGetField(tiff, TIFFTAG_ORIENTATION, &page.orientation);
-  page.first = TIFFCurrentDirectory(tiff) == 0;
+  TIFFGetField(tiff, TIFFTAG_IMAGEDEPTH, &page.shape.depth);
+  page.first = offset == structure.first();
   page.compressed = compression != COMPRESSION_NONE;
+  page.tags = ReadTags(tiff, page.shape);
   return page;
 }
 
@@ -105,6 +90,85 @@ bool ListsEveryBlock(TIFF* tiff, const Log& log) {
   return failed == 0 && log.warnings == warnings;
 }
 
+bool IsRaw(const Directory& directory) {
+  const uint64_t photometric = directory.Integer(TIFFTAG_PHOTOMETRIC);
+  return photometric == PHOTOMETRIC_CFA || photometric == kPhotometricLinearRaw ||
+         directory.Find(TIFFTAG_DNGVERSION) != nullptr;
+}
+
+double Pixels(const Directory& directory) {
+  return static_cast<double>(directory.Integer(TIFFTAG_IMAGEWIDTH)) *
+         static_cast<double>(directory.Integer(TIFFTAG_IMAGELENGTH));
+}
+
+// The directories below a page hold its overviews, or the picture of which the page is a thumbnail.
+// Returns the offset of that picture, or else of the page.
+absl::StatusOr<uint64_t> FindPicture(const Page& page, TiffContents& contents) {
+  constexpr uint64_t kMaxChildren = 64;
+  if (IsRaw(page.directory)) return CameraRaw().Refusal();
+  const Tag* children = page.directory.Find(TIFFTAG_SUBIFD);
+  bool thumbnail = (page.directory.Integer(TIFFTAG_SUBFILETYPE) & FILETYPE_REDUCEDIMAGE) != 0;
+  uint64_t picture = page.offset;
+  for (uint64_t i = 0; children != nullptr && i < std::min(children->count, kMaxChildren); ++i) {
+    const Directory child = TiffStructure(page.source.bytes).Read(children->Integer(i));
+    contents.directories.push_back(children->Integer(i));
+    if (IsRaw(child)) return CameraRaw().Refusal();
+    if (Pixels(child) < Pixels(page.directory)) continue;
+    if (std::exchange(thumbnail, false)) {
+      picture = children->Integer(i);
+    } else {
+      ++contents.unread_pictures;
+    }
+  }
+  return picture;
+}
+
+// Sorts the directory that `tiff` is at into the contents.
+absl::Status AddDirectory(const Source& source, TIFF* tiff, bool complete, bool largest_yet,
+                          TiffContents& contents) {
+  const Page page = ReadPage(source, tiff);
+  const uint64_t kind = page.directory.Integer(TIFFTAG_SUBFILETYPE);
+  const double largest = contents.pages.empty() ? 0 : Pixels(contents.pages.back().directory);
+  // Some programs mark every page of a stack as reduced.
+  const bool reduced = (kind & FILETYPE_REDUCEDIMAGE) != 0 &&
+                       (contents.pages.empty() || Pixels(page.directory) < largest);
+  if ((!reduced && (kind & FILETYPE_MASK) == 0) || (contents.pages.empty() && largest_yet)) {
+    if (!complete) return Damaged("it claims more pixels than it lists");
+    if (contents.pages.empty()) {
+      contents.tags = page.tags;
+      if (const Tag* description = page.directory.Find(TIFFTAG_IMAGEDESCRIPTION))
+        contents.tags.description = UpToZero(description->value);
+    }
+    contents.pages.push_back(page);
+  } else if (!reduced && !contents.pages.empty()) {
+    if (Page& masked = contents.pages.back(); page.shape.height == masked.shape.height &&
+                                              page.shape.width == masked.shape.width &&
+                                              page.shape.samples == 1) {
+      masked.mask_offset = page.offset;
+    } else {
+      ++contents.unread_pictures;
+    }
+  }
+  return absl::OkStatus();
+}
+
+// Packs rows of whole numbers into `bits` each, where they lie. Returns the packed size.
+size_t PackRows(std::byte* samples, DataType type, size_t rows, size_t row_samples, int bits) {
+  std::byte* next = samples;
+  for (size_t row = 0; row < rows; ++row) {
+    uint64_t waiting = 0;
+    int count = 0;
+    for (size_t i = 0; i < row_samples; ++i) {
+      waiting =
+          waiting << bits | static_cast<uint64_t>(SampleAt(samples, type, row * row_samples + i));
+      for (count += bits; count >= 8; count -= 8)
+        *next++ = static_cast<std::byte>(waiting >> (count - 8));
+    }
+    if (count > 0) *next++ = static_cast<std::byte>(waiting << (8 - count));
+  }
+  return next - samples;
+}
+
 void SetPageTags(TIFF* tiff, const PageShape& shape, const StackTags& tags, uint32_t strip_rows) {
   TIFFSetField(tiff, TIFFTAG_IMAGELENGTH, shape.height);
   TIFFSetField(tiff, TIFFTAG_IMAGEWIDTH, shape.width);
@@ -114,15 +178,15 @@ void SetPageTags(TIFF* tiff, const PageShape& shape, const StackTags& tags, uint
   TIFFSetField(tiff, TIFFTAG_PLANARCONFIG,
                tags.planar ? PLANARCONFIG_SEPARATE : PLANARCONFIG_CONTIG);
   TIFFSetField(tiff, TIFFTAG_ROWSPERSTRIP, strip_rows);
-  TIFFSetField(tiff, TIFFTAG_COMPRESSION, COMPRESSION_ADOBE_DEFLATE);
-  TIFFSetField(tiff, TIFFTAG_ZIPQUALITY, 3);
+  // ImageJ reads samples of 12 bits only without compression.
+  if (shape.bits % 8 == 0) {
+    TIFFSetField(tiff, TIFFTAG_COMPRESSION, COMPRESSION_ADOBE_DEFLATE);
+    TIFFSetField(tiff, TIFFTAG_ZIPQUALITY, 3);
+  }
   uint16_t photometric = tags.photometric;
   if (photometric == PHOTOMETRIC_YCBCR) photometric = PHOTOMETRIC_RGB;
-  if (const uint16_t* map = tags.colour_map.data(); !tags.colour_map.empty() && shape.bits == 8) {
-    TIFFSetField(tiff, TIFFTAG_COLORMAP, map, map + 256, map + 512);
-  } else if (photometric == PHOTOMETRIC_PALETTE) {
-    photometric = PHOTOMETRIC_MINISBLACK;
-  }
+  // The colour map is added with the other carried tags.
+  if (photometric == PHOTOMETRIC_PALETTE && shape.bits != 8) photometric = PHOTOMETRIC_MINISBLACK;
   TIFFSetField(tiff, TIFFTAG_PHOTOMETRIC, photometric);
   if (!tags.extra_samples.empty()) {
     TIFFSetField(tiff, TIFFTAG_EXTRASAMPLES, static_cast<uint16_t>(tags.extra_samples.size()),
@@ -138,16 +202,8 @@ void SetPageTags(TIFF* tiff, const PageShape& shape, const StackTags& tags, uint
 void SetFirstPageTags(TIFF* tiff, const StackTags& tags, const Output& output) {
   static char name[] = "private";
   static const TIFFFieldInfo kFields[] = {
-      {TIFFTAG_GDAL_NODATA, TIFF_VARIABLE, TIFF_VARIABLE, TIFF_ASCII, FIELD_CUSTOM, 1, 0, name},
-      {kImageJCounts, TIFF_VARIABLE2, TIFF_VARIABLE2, TIFF_LONG, FIELD_CUSTOM, 1, 1, name},
-      {kImageJData, TIFF_VARIABLE2, TIFF_VARIABLE2, TIFF_BYTE, FIELD_CUSTOM, 1, 1, name}};
+      {TIFFTAG_GDAL_NODATA, TIFF_VARIABLE, TIFF_VARIABLE, TIFF_ASCII, FIELD_CUSTOM, 1, 0, name}};
   TIFFMergeFieldInfo(tiff, kFields, std::size(kFields));
-  const auto set_list = [&](uint32_t tag, const auto& list) {
-    if (!list.empty()) TIFFSetField(tiff, tag, static_cast<uint32_t>(list.size()), list.data());
-  };
-  set_list(kImageJCounts, tags.imagej_counts);
-  set_list(kImageJData, tags.imagej_data);
-  set_list(TIFFTAG_ICCPROFILE, output.metadata.icc_profile);
   if (!tags.description.empty())
     TIFFSetField(tiff, TIFFTAG_IMAGEDESCRIPTION, tags.description.c_str());
   if (const std::optional<double> nodata = output.tensor.info.nodata) {
@@ -164,23 +220,23 @@ absl::StatusOr<TiffContents> ListPages(const Source& source) {
   if (tiff == nullptr) return Damaged(log.first_error);
   TiffContents contents;
   for (bool more = true; more;) {
-    uint32_t kind = 0;
-    TIFFGetField(tiff.get(), TIFFTAG_SUBFILETYPE, &kind);
-    const bool complete = ListsEveryBlock(tiff.get(), log);
-    const Page page = ReadPage(tiff.get());
-    if ((kind & (FILETYPE_REDUCEDIMAGE | FILETYPE_MASK)) == 0 ||
-        (contents.pages.empty() && TIFFLastDirectory(tiff.get()) != 0)) {
-      if (!complete) return Damaged("it claims more pixels than it lists");
-      if (contents.pages.empty()) contents.tags = ReadTags(tiff.get(), page.shape);
-      contents.pages.push_back(page);
-    } else if (kind == FILETYPE_MASK && !contents.pages.empty()) {
-      Page& masked = contents.pages.back();
-      if (page.shape.height == masked.shape.height && page.shape.width == masked.shape.width &&
-          page.shape.samples == 1) {
-        masked.mask_offset = page.offset;
-      }
-    }
     more = TIFFLastDirectory(tiff.get()) == 0;
+    const bool complete = ListsEveryBlock(tiff.get(), log);
+    const Page page = ReadPage(source, tiff.get());
+    contents.directories.push_back(page.offset);
+    ASSIGN_OR_RETURN(const uint64_t picture, FindPicture(page, contents));
+    if (picture != page.offset) {
+      const Tiff below = Open(source.path, "rcOm", log);
+      if (below == nullptr || TIFFSetSubDirectory(below.get(), picture) == 0)
+        return Damaged(log.first_error);
+      RETURN_IF_ERROR(
+          AddDirectory(source, below.get(), ListsEveryBlock(below.get(), log), true, contents));
+    } else {
+      // A thumbnail may come before its picture. If the next page is no larger, this is none.
+      const Directory next = TiffStructure(source.bytes).Read(page.directory.next);
+      RETURN_IF_ERROR(AddDirectory(source, tiff.get(), complete,
+                                   !more || Pixels(next) <= Pixels(page.directory), contents));
+    }
     if (more && TIFFReadDirectory(tiff.get()) == 0) {
       return Damaged(
           absl::StrCat("page ", contents.pages.size(), " cannot be read: ", log.first_error));
@@ -189,18 +245,68 @@ absl::StatusOr<TiffContents> ListPages(const Source& source) {
   return contents;
 }
 
+// libtiff decodes the blocks, but does not count the strips of more than one slice.
+absl::Status ReadDeepPage(const Page& page, std::byte* samples) {
+  Log log;
+  const Tiff tiff = Open(page.source.path, "rcm", log);
+  if (tiff == nullptr || TIFFSetSubDirectory(tiff.get(), page.offset) == 0)
+    return Damaged(log.first_error);
+  const Directory& tags = page.directory;
+  const bool tiled = TIFFIsTiled(tiff.get()) != 0,
+             planar = tags.Integer(TIFFTAG_PLANARCONFIG) == PLANARCONFIG_SEPARATE;
+  const Tag* offsets = tags.Find(tiled ? TIFFTAG_TILEOFFSETS : TIFFTAG_STRIPOFFSETS);
+  const Tag* sizes = tags.Find(tiled ? TIFFTAG_TILEBYTECOUNTS : TIFFTAG_STRIPBYTECOUNTS);
+  const auto extent = [&](uint16_t id, uint32_t fallback) {
+    return std::clamp<int64_t>(tags.Integer(id, fallback), 1, INT32_MAX);
+  };
+  const Dims whole = {page.shape.depth, page.shape.height, page.shape.width, page.shape.samples};
+  const Dims block = {extent(TIFFTAG_TILEDEPTH, 1),
+                      tiled ? extent(TIFFTAG_TILELENGTH, 1)
+                            : std::min(whole[1], extent(TIFFTAG_ROWSPERSTRIP, INT32_MAX)),
+                      tiled ? extent(TIFFTAG_TILEWIDTH, 1) : whole[2], planar ? 1 : whole[3]};
+  const size_t size = page.shape.bits / 8;
+  if (offsets == nullptr || sizes == nullptr || !std::has_single_bit(page.shape.bits) || size == 0)
+    return Invalid("its pages have a depth and samples of ", page.shape.bits,
+                   " bits, which cannot be read together");
+  RETURN_IF_ERROR(CheckSize(block, size, {}));
+  ASSIGN_OR_RETURN(const Buffer decoded, Allocate(Product(block) * size));
+  const Dims strides = Strides(whole, Order::kRowMajor);
+  size_t index = 0;
+  for (int64_t c = 0; c < whole[3]; c += block[3]) {
+    for (int64_t z = 0; z < whole[0]; z += block[0]) {
+      for (int64_t y = 0; y < whole[1]; y += block[1]) {
+        for (int64_t x = 0; x < whole[2]; x += block[2], ++index) {
+          const Dims part = {std::min(block[0], whole[0] - z), std::min(block[1], whole[1] - y),
+                             std::min(block[2], whole[2] - x), block[3]};
+          std::string packed(
+              Slice(page.source.bytes, offsets->Integer(index), sizes->Integer(index)));
+          if (packed.empty() ||
+              TIFFReadFromUserBuffer(tiff.get(), 0, packed.data(), std::ssize(packed),
+                                     decoded.get(), Product(tiled ? block : part) * size) == 0) {
+            return Damaged(absl::StrCat("block ", index, " cannot be read: ", log.first_error));
+          }
+          CopyStrided(part, size, decoded.get(), Strides(block, Order::kRowMajor),
+                      samples + (z * strides[0] + y * strides[1] + x * strides[2] + c) * size,
+                      strides);
+        }
+      }
+    }
+  }
+  return absl::OkStatus();
+}
+
 absl::Status WritePages(const Output& output, std::byte* samples, PageShape shape,
-                        const StackTags& tags) {
+                        const StackTags& tags, bool big) {
   const StoredType type = Stored(output.tensor.info.type);
-  shape.bits = 8 * type.size;
+  if (shape.bits == 0) shape.bits = 8 * type.size;
   shape.sample_format = type.kind == 'f'   ? SAMPLEFORMAT_IEEEFP
                         : type.kind == 'i' ? SAMPLEFORMAT_INT
                                            : SAMPLEFORMAT_UINT;
   const size_t total = output.tensor.bytes.size();
   Log log;
-  const Tiff tiff =
-      Open(output.path,
-           absl::StrCat("w", tags.big_endian ? "b" : "l", total > 3'800'000'000 ? "8" : ""), log);
+  const Tiff tiff = Open(
+      output.path,
+      absl::StrCat("w", tags.big_endian ? "b" : "l", big || total > 3'800'000'000 ? "8" : ""), log);
   if (tiff == nullptr) return CannotWrite(log.first_error);
   const int planes = tags.planar ? shape.samples : 1;
   const size_t row_size = size_t{shape.width} * shape.samples / planes * type.size;
@@ -210,9 +316,12 @@ absl::Status WritePages(const Output& output, std::byte* samples, PageShape shap
     if (next == samples) SetFirstPageTags(tiff.get(), tags, output);
     for (uint32_t plane = 0, strip = 0; plane < planes; ++plane) {
       for (uint32_t y = 0; y < shape.height; y += strip_rows) {
-        const size_t size = std::min(strip_rows, shape.height - y) * row_size;
+        const size_t rows = std::min(strip_rows, shape.height - y);
+        size_t size = rows * row_size;
+        if (shape.bits != 8 * type.size)
+          size = PackRows(next, output.tensor.info.type, rows, row_size / type.size, shape.bits);
         TIFFWriteEncodedStrip(tiff.get(), strip++, next, size);
-        next += size;
+        next += rows * row_size;
       }
     }
     TIFFWriteDirectory(tiff.get());

@@ -4,23 +4,39 @@
 #include <cpl_minixml.h>
 
 #include <algorithm>
+#include <cmath>
 #include <cstring>
+#include <set>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_format.h"
+#include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
+#include "client/formats/bytes.h"
+#include "client/formats/gdal.h"
+#include "client/formats/losses.h"
 #include "client/formats/text.h"
+#include "client/formats/units.h"
 
 namespace hdfilter::formats {
 namespace {
 
 constexpr char kPagesAdvice[] = ": to read pages as a plain stack, choose them with --pages";
 
+// MetaMorph gives six numbers for each plane in this tag.
+constexpr uint16_t kMetaMorphPlanes = 33629;
+
+bool IsShaped(const std::string& description) {
+  return description.starts_with("shape=") ||
+         (description.starts_with('{') && description.find("\"shape\":") != std::string::npos);
+}
+
 bool IsImageJ(const std::string& description) { return description.starts_with("ImageJ="); }
 bool IsOme(const std::string& description) {
   return description.starts_with('<') && description.find("OME") != std::string::npos &&
-         description.find("Pixels") != std::string::npos;
+         (description.find("Pixels") != std::string::npos ||
+          description.find("BinaryOnly") != std::string::npos);
 }
 
 // Sizes are capped so that the product of three cannot overflow.
@@ -35,6 +51,24 @@ void AddAxis(char axis, int64_t size, Stack& stack) {
   stack.dims.push_back(size);
 }
 
+std::optional<double> SecondsIn(const std::string& unit) {
+  static const std::map<std::string, double> kUnits = {
+      {"", 1}, {"s", 1}, {"sec", 1}, {"ms", 1e-3}, {"msec", 1e-3}, {"min", 60}, {"h", 3600}};
+  return kUnits.contains(unit) ? std::optional(kUnits.at(unit)) : std::nullopt;
+}
+
+// Sets the voxel size from the lengths along z, y and x, of which each may have a unit of its own.
+// It takes the unit of x.
+void SetLengths(const std::array<std::pair<std::optional<double>, std::string>, 3>& lengths,
+                Stack& stack) {
+  stack.voxel_unit = lengths[2].second;
+  const std::optional<double> common = MetresIn(stack.voxel_unit);
+  for (const auto& [length, unit] : lengths) {
+    const std::optional<double> own = MetresIn(unit);
+    stack.voxel_size.push_back(length ? *length * (own && common ? *own / *common : 1) : 1);
+  }
+}
+
 Stack DescribeImageJ(const TiffContents& contents) {
   const StackTags& tags = contents.tags;
   Items values;
@@ -43,7 +77,7 @@ Stack DescribeImageJ(const TiffContents& contents) {
         std::pair<std::string, std::string>(absl::StrSplit(line, absl::MaxSplits('=', 1))));
   }
   const int64_t images = ParseCount(values["images"], std::ssize(contents.pages));
-  Stack stack{.metadata_name = "ImageJ metadata"};
+  Stack stack{.description = tags.description, .metadata_name = "ImageJ metadata"};
   AddAxis('t', ParseCount(values["frames"], 1), stack);
   AddAxis('z', ParseCount(values["slices"], 1), stack);
   // Its channels may be the samples within each page.
@@ -55,8 +89,22 @@ Stack DescribeImageJ(const TiffContents& contents) {
     stack.assumed = true;
   }
   if (values.contains("unit") && tags.x_resolution > 0 && tags.y_resolution > 0) {
-    stack.voxel_size = {ParseNumber(values["spacing"]).value_or(1), 1 / tags.y_resolution,
-                        1 / tags.x_resolution};
+    const auto unit = [&](const std::string& key) {
+      return GuessUtf8(values[values.contains(key) ? key : "unit"]);
+    };
+    SetLengths({{{ParseNumber(values["spacing"]), unit("zunit")},
+                 {1 / tags.y_resolution, unit("yunit")},
+                 {1 / tags.x_resolution, unit("unit")}}},
+               stack);
+  }
+  stack.frame_seconds =
+      ParseNumber(values["finterval"]).value_or(0) * SecondsIn(values["tunit"]).value_or(0);
+  // Function 0 is a straight line. ImageJ also saves signed samples so, with an offset of -32768.
+  if (values["cf"] == "0") {
+    stack.calibration = {.scale = ParseNumber(values["c1"]).value_or(1),
+                         .offset = ParseNumber(values["c0"]).value_or(0)};
+  } else if (!values["cf"].empty()) {
+    stack.metadata_name += " with its calibration curve";
   }
   return stack;
 }
@@ -89,12 +137,24 @@ struct Ome {
   std::vector<CPLXMLNode*> pixels;
 };
 
+constexpr int64_t kMaxSpreadPlanes = 1 << 20;
+
+std::string FileOf(CPLXMLNode* block) {
+  const std::vector<CPLXMLNode*> ids = Elements(block->psChild, "UUID");
+  return ids.empty() ? "" : CPLGetXMLValue(ids.front(), "FileName", "");
+}
+
 // Follows the TiffData elements, which may list the planes in any order.
 absl::Status MapOmePlanes(const Ome& ome, int64_t pages, Stack& stack) {
   const std::vector<CPLXMLNode*> blocks = Elements(ome.pixels.front()->psChild, "TiffData");
   const int64_t planes = Product(stack.dims);
-  if (blocks.empty() || planes != pages) return absl::OkStatus();
+  std::set<std::string> files;
+  for (CPLXMLNode* block : blocks) files.insert(FileOf(block));
+  const bool spread = files.size() > 1;
+  if (spread ? planes > kMaxSpreadPlanes : blocks.empty() || planes != pages)
+    return absl::OkStatus();
   stack.pages.assign(planes, -1);
+  if (spread) stack.files.resize(planes);
   const Dims strides = Strides(stack.dims, Order::kRowMajor);
   for (CPLXMLNode* block : blocks) {
     const auto attribute = [&](const std::string& name, int64_t fallback) {
@@ -104,18 +164,26 @@ absl::Status MapOmePlanes(const Ome& ome, int64_t pages, Stack& stack) {
     for (size_t i = 0; i < strides.size(); ++i) {
       plane += strides[i] * attribute("First" + absl::AsciiStrToUpper(stack.axes.substr(i, 1)), 0);
     }
-    const int64_t count = attribute("PlaneCount", attribute("IFD", -1) < 0 ? planes : 1);
+    const int64_t count = attribute("PlaneCount", attribute("IFD", -1) < 0 ? pages : 1);
     const int64_t page = attribute("IFD", 0);
-    for (int64_t i = 0; i < count && plane + i < planes && page + i < pages; ++i) {
+    for (int64_t i = 0; i < count && plane + i < planes && (spread || page + i < pages); ++i) {
       stack.pages[plane + i] = page + i;
+      if (spread) stack.files[plane + i] = FileOf(block);
     }
   }
-  if (std::ranges::count(stack.pages, -1) == 0) return absl::OkStatus();
+  if (spread || std::ranges::count(stack.pages, -1) == 0) return absl::OkStatus();
   return Invalid("its OME metadata leaves some planes without a page", kPagesAdvice);
 }
 
 absl::StatusOr<Stack> DescribeOme(const TiffContents& contents) {
   const Ome ome(contents.tags.description);
+  if (ome.pixels.empty()) {
+    // The metadata lies in another file.
+    Stack stack;
+    AddAxis('z', std::ssize(contents.pages), stack);
+    stack.assumed = !stack.dims.empty();
+    return stack;
+  }
   if (ome.pixels.size() != 1) {
     return Invalid("its OME metadata describes ", ome.pixels.size(), " images", kPagesAdvice);
   }
@@ -132,11 +200,22 @@ absl::StatusOr<Stack> DescribeOme(const TiffContents& contents) {
     if (axis == 'C') size = std::max<int64_t>(1, size / contents.pages.front().shape.samples);
     AddAxis(absl::ascii_tolower(axis), size, stack);
   }
-  if (ParseNumber(attribute("PhysicalSizeX"))) {
-    for (const std::string axis : {"Z", "Y", "X"}) {
-      stack.voxel_size.push_back(ParseNumber(attribute("PhysicalSize" + axis)).value_or(1));
+  const auto length = [&](const std::string& axis) {
+    const std::string unit = attribute("PhysicalSize" + axis + "Unit");
+    return std::pair(ParseNumber(attribute("PhysicalSize" + axis)), unit.empty() ? "um" : unit);
+  };
+  if (length("X").first) {
+    SetLengths({length("Z"), length("Y"), length("X")}, stack);
+    // Micrometres are OME's own unit.
+    if (const std::optional<double> metres = MetresIn(stack.voxel_unit)) {
+      for (double& size : stack.voxel_size) size *= *metres / *MetresIn("um");
+      stack.voxel_unit = "um";
+      if (!length("Z").first) stack.voxel_size[0] = 1;
     }
   }
+  stack.frame_seconds = ParseNumber(attribute("TimeIncrement")).value_or(0) *
+                        SecondsIn(attribute("TimeIncrementUnit")).value_or(0);
+  stack.description = contents.tags.description;
   RETURN_IF_ERROR(MapOmePlanes(ome, std::ssize(contents.pages), stack));
   return stack;
 }
@@ -155,11 +234,25 @@ std::string Bracketed(const std::string& text, const char* key, const char* open
 Stack DescribePlain(const TiffContents& contents) {
   const std::string& description = contents.tags.description;
   const std::string letters = absl::AsciiStrToLower(Bracketed(description, "\"axes\"", "\"", "\""));
-  const auto pages = std::ssize(contents.pages);
+  const Page& first = contents.pages.front();
+  Dims shape;
+  if (IsShaped(description)) {
+    for (const double size : ParseNumbers(Bracketed(description, "shape", "[(", "])")))
+      shape.push_back(std::isfinite(size) ? std::clamp<double>(size, 0, INT32_MAX) : 0);
+  }
+  const double described =
+      Count(shape) / Count({first.shape.height, first.shape.width, first.shape.samples});
+  int64_t pages = std::ssize(contents.pages) * first.shape.depth;
+  // In two kinds of file, more planes follow those of the only page.
+  if (const Tag* planes = first.directory.Find(kMetaMorphPlanes); pages == 1 && planes != nullptr) {
+    pages = std::clamp<uint64_t>(planes->count, 1, INT32_MAX);
+  } else if (pages == 1 && description.find("\"truncated\": true") != std::string::npos &&
+             described >= 1 && described < INT32_MAX) {
+    pages = static_cast<int64_t>(described);
+  }
   Stack stack;
   size_t index = 0;
-  for (const absl::string_view size :
-       absl::StrSplit(Bracketed(description, "shape", "[(", "])"), ',')) {
+  for (const int64_t size : shape) {
     if (Product(stack.dims) >= pages) break;
     char axis = index < letters.size() ? letters[index] : 'q';
     ++index;
@@ -168,37 +261,75 @@ Stack DescribePlain(const TiffContents& contents) {
       axis = (stack.axes + letters).find('z') == std::string::npos ? 'z' : 'c';
       stack.assumed = true;
     }
-    AddAxis(axis, ParseCount(std::string(size), 1), stack);
+    AddAxis(axis, size, stack);
   }
-  if (Product(stack.dims) == pages) return stack;
-  return {.dims = {pages}, .axes = "z", .assumed = true};
+  if (Product(stack.dims) == pages && described == static_cast<double>(pages) &&
+      (!contents.tags.planar || first.shape.depth <= 1)) {
+    stack.description =
+        absl::StrReplaceAll(description, {{"\"truncated\": true", "\"truncated\": false"}});
+    return stack;
+  }
+  return pages == 1 ? Stack() : Stack{.dims = {pages}, .axes = "z", .assumed = true};
 }
 
 }  // namespace
 
 absl::StatusOr<Stack> DescribeStack(const TiffContents& contents) {
+  // The parser of XML is GDAL's.
+  const GdalScope scope;
   const std::string& description = contents.tags.description;
   if (IsImageJ(description)) return DescribeImageJ(contents);
   if (IsOme(description)) return DescribeOme(contents);
   return DescribePlain(contents);
 }
 
-std::string NewDescription(bool ome, int64_t slices, int64_t channels, const PageShape& shape) {
+bool DescribesStack(const std::string& description) {
+  return IsImageJ(description) || IsOme(description) || IsShaped(description);
+}
+
+void DescribeNewStack(bool ome, const Dims& dims, const PageShape& shape, const TensorInfo& info,
+                      const Metadata& metadata, StackTags& tags) {
+  // From x to z.
+  const std::vector<double> size(metadata.voxel_size.rbegin(), metadata.voxel_size.rend());
+  const std::string& unit = metadata.voxel_unit;
+  const std::string seconds = FormatNumber(metadata.frame_seconds);
+  std::string& text = tags.description;
   if (!ome) {
-    return absl::StrFormat("ImageJ=1.11a\nimages=%d\nchannels=%d\nslices=%d\nhyperstack=true\n",
-                           slices * channels, channels, slices);
+    text = absl::StrFormat(
+        "ImageJ=1.11a\nimages=%d\nchannels=%d\nslices=%d\nframes=%d\nhyperstack=true\n",
+        Product(dims), dims[2], dims[1], dims[0]);
+    if (size.size() >= 2) {
+      tags.x_resolution = 1 / size[0];
+      tags.y_resolution = 1 / size[1];
+      absl::StrAppend(&text, "unit=", unit.empty() ? "unit" : unit, "\n");
+    }
+    if (size.size() == 3) absl::StrAppend(&text, "spacing=", FormatNumber(size[2]), "\n");
+    if (metadata.frame_seconds > 0) absl::StrAppend(&text, "finterval=", seconds, "\n");
+    if (const auto line = CommonScale(info, metadata); line && *line != std::pair(1.0, 0.0) &&
+                                                       SizeOf(info.type) <= 2 &&
+                                                       Stored(info.type).kind == 'u') {
+      absl::StrAppend(&text, "cf=0\nc0=", FormatNumber(line->second),
+                      "\nc1=", FormatNumber(line->first), "\nvunit=value\n");
+    }
+    return;
   }
-  std::string list;
-  for (int64_t c = 0; c < channels; ++c) {
-    absl::StrAppendFormat(&list, R"(<Channel ID="Channel:0:%d" SamplesPerPixel="%d"/>)", c,
-                          shape.samples);
-  }
-  return absl::StrFormat(
+  text = absl::StrFormat(
       R"(<?xml version="1.0" encoding="UTF-8"?>)"
       R"(<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06"><Image ID="Image:0">)"
       R"(<Pixels ID="Pixels:0" DimensionOrder="XYCZT" SizeX="%d" SizeY="%d" SizeC="%d" SizeZ="%d" )"
-      R"(SizeT="1">%s<TiffData/></Pixels></Image></OME>)",
-      shape.width, shape.height, channels * shape.samples, slices, list);
+      R"(SizeT="%d")",
+      shape.width, shape.height, dims[2] * shape.samples, dims[1], dims[0]);
+  for (size_t axis = 0; axis < size.size() && !unit.empty(); ++axis) {
+    absl::StrAppendFormat(&text, R"( PhysicalSize%c="%.9g")", "XYZ"[axis],
+                          size[axis] * *MetresIn(unit) / *MetresIn("um"));
+  }
+  if (metadata.frame_seconds > 0) absl::StrAppend(&text, " TimeIncrement=\"", seconds, "\"");
+  text += '>';
+  for (int64_t c = 0; c < dims[2]; ++c) {
+    absl::StrAppendFormat(&text, R"(<Channel ID="Channel:0:%d" SamplesPerPixel="%d"/>)", c,
+                          shape.samples);
+  }
+  text += "<TiffData/></Pixels></Image></OME>";
 }
 
 std::string UpdateDescription(const StackTags& tags, DataType type, int64_t planes) {

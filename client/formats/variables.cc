@@ -10,8 +10,16 @@ namespace hdfilter::formats {
 absl::StatusOr<std::string> ChooseVariable(const std::vector<Variable>& variables,
                                            const ReadOptions& options) {
   constexpr double kMuchLarger = 8;
-  if (variables.empty()) return Invalid("it holds no array of real numbers at its top level");
-  const std::string list = absl::StrJoin(variables, ", ", [](std::string* out, const Variable& v) {
+  if (variables.empty()) return Invalid("it holds no array of real numbers ");
+  // A long list is cut to the largest arrays.
+  constexpr size_t kMaxListed = 20;
+  std::vector<Variable> listed = variables;
+  if (listed.size() > kMaxListed) {
+    std::ranges::stable_sort(listed, std::greater(), &Variable::size);
+    listed.resize(kMaxListed);
+    listed.push_back({"and", "smaller ones", 0});
+  }
+  const std::string list = absl::StrJoin(listed, ", ", [](std::string* out, const Variable& v) {
     absl::StrAppend(out, v.name, " ", v.description);
   });
   const auto has = [&](const std::string& name) {
@@ -19,6 +27,13 @@ absl::StatusOr<std::string> ChooseVariable(const std::vector<Variable>& variable
   };
   if (!options.variable.empty()) {
     if (has(options.variable)) return options.variable;
+    // The end of a path within the file will do, if only one array has it.
+    const auto ends_so = [&](const Variable& v) {
+      return ("/" + v.name)
+          .ends_with((options.variable.starts_with('/') ? "" : "/") + options.variable);
+    };
+    if (std::ranges::count_if(variables, ends_so) == 1)
+      return std::ranges::find_if(variables, ends_so)->name;
     return Invalid("--variable is ", options.variable, " but its arrays are: ", list);
   }
   const Variable& largest = *std::ranges::max_element(variables, {}, &Variable::size);

@@ -20,10 +20,34 @@ WebPData AsData(std::string_view bytes) {
   return {reinterpret_cast<const uint8_t*>(bytes.data()), bytes.size()};
 }
 
-std::string_view Chunk(const Mux& mux, const char* name) {
-  WebPData data{};
-  if (mux != nullptr) WebPMuxGetChunk(mux.get(), name, &data);
-  return AsText(data.bytes, data.size);
+// The names and contents of chunks that WebP does not define.
+using Chunks = std::vector<std::pair<std::string, std::string>>;
+
+absl::Status ReadChunks(std::string_view file, Array& array) {
+  Metadata& metadata = array.image.metadata;
+  const size_t end = size_t{8} + Load<uint32_t>(file, 4);
+  NoteUnread(Slice(file, end), array.image);
+  Chunks chunks;
+  std::vector<std::string> names;
+  std::string_view exif;
+  for (std::string_view rest = Slice(file.substr(0, end), 12); rest.size() >= 8;) {
+    const std::string name(rest.substr(0, 4));
+    const std::string_view data = Slice(rest, 8, Load<uint32_t>(rest, 4));
+    rest = Slice(rest, 8 + data.size() + data.size() % 2);
+    if (name == "ICCP") {
+      metadata.icc_profile = data;
+    } else if (name == "XMP ") {
+      metadata.xmp = data;
+    } else if (name == "EXIF") {
+      exif = data;
+    } else if (!name.starts_with("VP8") && name != "ALPH") {
+      chunks.emplace_back(name, data);
+      names.push_back(name);
+    }
+  }
+  NoteCarried(ListParts("WebP chunk", names), metadata);
+  metadata.native = chunks;
+  return ApplyExif(exif, array);
 }
 
 bool Recognize(const Source& source) {
@@ -48,9 +72,7 @@ absl::StatusOr<Array> ReadWebp(const Source& source, const ReadOptions& options)
   }
   if (features.has_alpha) array.image.info.alpha_channel = 3;
   array.image.metadata.rgb = true;
-  const Mux mux(WebPMuxCreate(&file, /*copy_data=*/0), WebPMuxDelete);
-  array.image.metadata.icc_profile = Chunk(mux, "ICCP");
-  RETURN_IF_ERROR(ApplyExif(Chunk(mux, "EXIF"), array));
+  RETURN_IF_ERROR(ReadChunks(source.bytes, array));
   return array;
 }
 
@@ -94,9 +116,14 @@ absl::Status WriteWebp(const Output& output) {
 
   const WebPData image{encoded.mem, encoded.size};
   const Mux mux(WebPMuxCreate(&image, /*copy_data=*/0), WebPMuxDelete);
-  const WebPData profile = AsData(output.metadata.icc_profile), exif = AsData(output.metadata.exif);
-  if (profile.size > 0) WebPMuxSetChunk(mux.get(), "ICCP", &profile, 0);
-  if (exif.size > 0) WebPMuxSetChunk(mux.get(), "EXIF", &exif, 0);
+  const Metadata& metadata = output.metadata;
+  Chunks chunks = {{"ICCP", metadata.icc_profile}, {"EXIF", metadata.exif}, {"XMP ", metadata.xmp}};
+  if (const auto* carried = output.native<Chunks>())
+    chunks.insert(chunks.end(), carried->begin(), carried->end());
+  for (const auto& [name, bytes] : chunks) {
+    const WebPData data = AsData(bytes);
+    if (data.size > 0) WebPMuxSetChunk(mux.get(), name.c_str(), &data, 0);
+  }
   if (WebPMuxAssemble(mux.get(), &file) != WEBP_MUX_OK) return CannotWrite("its metadata");
   return WriteFile(output.path, {AsText(file.bytes, file.size)});
 }
@@ -109,7 +136,8 @@ const Format& WebpFormat() {
                              {.types = {DataType::kUint8},
                               .max_channels = 4,
                               .max_extent = WEBP_MAX_DIMENSION,
-                              .keeps = kKeepsProfile | kKeepsExif},
+                              .keeps = kKeepsProfile | kKeepsExif | kKeepsXmp,
+                              .full_range = true},
                              Recognize,
                              ReadWebp,
                              WriteWebp};

@@ -7,8 +7,11 @@
 
 #include "absl/strings/str_join.h"
 #include "client/formats/axes.h"
+#include "client/formats/foreign.h"
 #include "client/formats/format.h"
 #include "client/formats/formats.h"
+#include "client/formats/losses.h"
+#include "client/formats/nifti.h"
 #include "client/formats/samples.h"
 
 namespace hdfilter::formats {
@@ -22,6 +25,11 @@ struct WritePlan {
   TensorInfo info{};
   // The user renamed the source's axes, and the output gets the source's names back.
   bool restore_axes = false;
+  // As the format's writer will get it, and what the output keeps of it.
+  Metadata metadata{};
+  int keeps = 0;
+  // Set if the samples are stretched from these levels to the whole range of their type.
+  std::optional<Levels> stretched{};
 };
 
 std::string TypeName(DataType type) { return std::string(Name(type)); }
@@ -56,7 +64,8 @@ absl::Status CheckCapacity(const Format& format, const TensorInfo& info) {
   if (misfit.empty()) return absl::OkStatus();
   std::vector<std::string> others;
   for (const Format* other : AllFormats()) {
-    if (!other->extensions.empty() && Misfit(other->capacity, info).empty()) {
+    if (other->write != nullptr && !other->extensions.empty() &&
+        Misfit(other->capacity, info).empty()) {
       others.push_back(other->extensions.front());
     }
   }
@@ -68,17 +77,34 @@ absl::Status CheckCapacity(const Format& format, const TensorInfo& info) {
                  absl::StrJoin(others, ", "), conversion);
 }
 
-absl::StatusOr<const Format*> ChooseFormat(const Path& path, const Metadata& metadata) {
+// The extensions .hdr and .img stand for ENVI, and for the pairs of NIfTI and Analyze.
+bool NamesPair(const Path& path, const TensorInfo& info, const Metadata& metadata) {
+  const std::string extension = LowerName(path.extension());
+  if (extension != ".hdr" && extension != ".img") return false;
+  return IsNiftiPair(metadata) || (IsNative(NiftiFormat(), metadata) && info.shape.size() == 3);
+}
+
+absl::StatusOr<const Format*> ChooseFormat(const Path& path, const TensorInfo& info,
+                                           const Metadata& metadata) {
   if (!path.has_filename()) return &FolderFormat();
-  if (const Format* format = FormatOfName(path)) return format;
+  if (NamesPair(path, info, metadata)) return &NiftiFormat();
+  const Format* named = FormatOfName(path);
+  if (named != nullptr && named->write != nullptr) return named;
   std::vector<std::string> extensions;
   for (const Format* format : AllFormats()) {
-    // These two have no extension of their own.
-    if (format->name == metadata.format && (format == &FolderFormat() || format == &EnviFormat())) {
-      return format;
-    }
-    if (!format->extensions.empty()) extensions.push_back(format->extensions.front());
+    if (format->write != nullptr && !format->extensions.empty())
+      extensions.push_back(format->extensions.front());
   }
+  if (const ForeignFormat* foreign = ForeignFormatOfName(path);
+      named != nullptr || foreign != nullptr) {
+    return Invalid(named != nullptr ? named->name : foreign->name,
+                   " cannot be written: end the name, or --out-format, with one of ",
+                   absl::StrJoin(extensions, ", "));
+  }
+  // These have no extension of their own.
+  if (metadata.format == FolderFormat().name) return &FolderFormat();
+  if (metadata.format == EnviFormat().name || metadata.format == EsriFormat().name)
+    return &EnviFormat();
   if (IsFolder(path)) {
     return Invalid("it is a folder: name a file in it, use --out-dir, or end it with / to get one ",
                    "image per band");
@@ -108,7 +134,7 @@ absl::StatusOr<WritePlan> PlanWrite(const Path& path, const TensorInfo& info,
                                     const Metadata& metadata) {
   if (path.empty()) return Invalid("the output's name is empty");
   WritePlan plan{.info = info};
-  ASSIGN_OR_RETURN(plan.format, ChooseFormat(path, metadata));
+  ASSIGN_OR_RETURN(plan.format, ChooseFormat(path, info, metadata));
   // A link is followed, not replaced.
   std::error_code error;
   plan.target = std::filesystem::weakly_canonical(std::filesystem::absolute(path), error);
@@ -117,7 +143,7 @@ absl::StatusOr<WritePlan> PlanWrite(const Path& path, const TensorInfo& info,
   RETURN_IF_ERROR(CheckTarget(plan.target, plan.format == &FolderFormat()));
 
   const Layout layout = LayoutFor(info, metadata);
-  plan.restore_axes = plan.format->name == metadata.format && !layout.declared_axes.empty() &&
+  plan.restore_axes = IsNative(*plan.format, metadata) && !layout.declared_axes.empty() &&
                       layout.declared_axes != layout.axes;
   if (plan.restore_axes) SetShape({.dims = layout.dims, .axes = layout.declared_axes}, plan.info);
   RETURN_IF_ERROR(CheckCapacity(*plan.format, plan.info));
@@ -125,53 +151,50 @@ absl::StatusOr<WritePlan> PlanWrite(const Path& path, const TensorInfo& info,
   if (plan.info.shape.size() < plan.format->capacity.min_axes) {
     plan.info.shape.insert(plan.info.shape.begin(), 1);
   }
+  plan.metadata = metadata;
+  if (plan.restore_axes) plan.metadata.layout.axes = layout.declared_axes;
+  plan.keeps = plan.format->adapt != nullptr
+                   ? plan.format->adapt(plan.info, plan.target, plan.metadata)
+                   : plan.format->capacity.keeps;
+  // The values of a map are measurements, whatever they look like.
+  if (plan.format->capacity.full_range && (plan.keeps & kKeepsLevels) == 0 && metadata.levels &&
+      metadata.levels->type == info.type && !metadata.georeference) {
+    plan.stretched = std::exchange(plan.metadata.levels, std::nullopt);
+  }
   return plan;
 }
 
-// Whether the band has more to say than its fields, which several formats can hold.
-bool HasOwnItems(const Band& band) {
-  Items items = band.items;
-  for (const char* field : {"wavelength", "wavelength_units", "fwhm", "bbl"}) items.erase(field);
-  return !items.empty() || !band.unit.empty();
-}
-
-std::vector<std::string> Losses(const WritePlan& plan, const Metadata& metadata) {
-  int keeps = plan.format->capacity.keeps;
-  if (plan.info.shape.size() == 3) keeps &= kKeepsNodata | kKeepsProfile;
-  const bool same_format = plan.format->name == metadata.format;
-  std::vector<std::string> lost;
-  const auto check = [&](bool present, int keep, const std::string& what) {
-    if (present && (keeps & keep) == 0) lost.push_back(what);
-  };
-  const auto any_band = [&](auto has) {
-    return !same_format && std::ranges::any_of(metadata.bands, has);
-  };
-  check(std::isfinite(plan.info.nodata.value_or(NAN)), kKeepsNodata, "nodata value");
-  check(metadata.georeference.has_value(), kKeepsGeoreference, "georeferencing");
-  check(any_band([](const Band& b) { return !b.name.empty(); }), kKeepsBands, "band names");
-  check(any_band([](const Band& b) { return b.wavelength.has_value(); }), kKeepsBands,
-        "wavelengths");
-  check(any_band([](const Band& b) { return b.fwhm.has_value(); }), kKeepsBands, "fwhm");
-  check(any_band([](const Band& b) { return b.bad; }), kKeepsBands, "bad band list");
-  check(any_band([](const Band& b) { return b.scale != 1 || b.offset != 0; }), kKeepsBands,
-        "scale and offset");
-  check(any_band(HasOwnItems), 0, "band units or metadata");
-  check(!same_format && !metadata.items.empty(), kKeepsItems, "metadata items");
-  check(!metadata.icc_profile.empty(), kKeepsProfile, "colour profile");
-  check(!metadata.exif.empty(), kKeepsExif, "EXIF data");
-  check(!same_format && !metadata.native_name.empty(), 0, metadata.native_name);
-  return lost;
+// Stretches the samples between `levels` to the whole range of their type, or else clips them.
+absl::StatusOr<Buffer> FitLevels(std::span<const std::byte> bytes, const TensorInfo& info,
+                                 const Levels& levels, bool stretch) {
+  ASSIGN_OR_RETURN(Buffer fitted, Allocate(bytes.size()));
+  const double top = std::max(levels.black, levels.white), full = FullScale(info.type);
+  for (int64_t i = 0, count = info.pixels() * info.channels; i < count; ++i) {
+    const double value = std::min(SampleAt(bytes.data(), info.type, i), top);
+    const bool inverted = levels.black > levels.white && i % info.channels != info.alpha_channel;
+    SetSample(fitted.get(), info.type, i,
+              stretch ? (inverted ? top - value : value) * full / top : value);
+  }
+  return fitted;
 }
 
 absl::StatusOr<Staging> StageAny(const Path& path, const TensorView& tensor,
                                  const Metadata& metadata, const WriteOptions& options) {
-  ASSIGN_OR_RETURN(const WritePlan plan, PlanWrite(path, tensor.info, metadata));
-  Metadata written = metadata;
+  ASSIGN_OR_RETURN(WritePlan plan, PlanWrite(path, tensor.info, metadata));
+  Metadata& written = plan.metadata;
   std::span<const std::byte> bytes = tensor.bytes;
   Buffer samples;
   if (plan.restore_axes) {
-    written.layout.axes = written.layout.declared_axes;
     ASSIGN_OR_RETURN(samples, Unarrange(tensor, metadata.layout, ArrangedStrides(written.layout)));
+    bytes = {samples.get(), bytes.size()};
+  }
+  if (written.levels && (written.levels->type != plan.info.type ||
+                         (!IsNative(*plan.format, written) && (plan.keeps & kKeepsLevels) == 0))) {
+    written.levels.reset();
+  }
+  if (plan.stretched || written.levels) {
+    ASSIGN_OR_RETURN(samples,
+                     FitLevels(bytes, tensor.info, *metadata.levels, plan.stretched.has_value()));
     bytes = {samples.get(), bytes.size()};
   }
   if (plan.info.type != tensor.info.type) {
@@ -198,7 +221,9 @@ absl::StatusOr<std::vector<std::string>> CheckWritable(const std::string& path,
   if (!plan.ok()) return About(path, plan.status());
   std::vector<std::string> warnings;
 
-  if (const std::vector<std::string> lost = Losses(*plan, metadata); !lost.empty()) {
+  if (const std::vector<std::string> lost =
+          Losses(*plan->format, plan->keeps, plan->target, plan->info, plan->metadata);
+      !lost.empty()) {
     warnings.push_back(absl::StrCat(path, ": writing ", plan->format->name, " loses the ",
                                     absl::StrJoin(lost, ", ")));
   }
@@ -206,6 +231,11 @@ absl::StatusOr<std::vector<std::string>> CheckWritable(const std::string& path,
     warnings.push_back(absl::StrCat(path, ": ", plan->format->name, " has no ", TypeName(info.type),
                                     ", so the same values are written as ",
                                     TypeName(plan->info.type)));
+  }
+  if (plan->stretched) {
+    warnings.push_back(absl::StrCat(path, ": to look the same, values from ",
+                                    plan->stretched->black, " to ", plan->stretched->white,
+                                    " are stretched to run from 0 to ", FullScale(info.type)));
   }
   for (const std::string sidecar : {".aux.xml", ".ovr", ".msk"}) {
     if (IsFile(path + sidecar)) {

@@ -60,6 +60,9 @@ def read_tiff(path, choice):
     with tifffile.TiffFile(path) as file:
         if file.is_geotiff or (len(file.pages) == 1 and not file.is_imagej):
             return read_raster(path, choice)
+        if file.pages[0].photometric == tifffile.PHOTOMETRIC.PALETTE and not file.is_imagej:
+            colours = (file.pages[0].colormap.T >> 8)[file.asarray().astype(int)]
+            return colours, (file.series[0].axes + "S", None, False)
         pixels = file.is_ome and tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]["Pixels"]
         ome = pixels and {key: pixels[key] for key in pixels if key != "TiffData"}
         return file.asarray(), (file.series[0].axes, file.imagej_metadata, ome)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import tifffile
 from numpy.testing import assert_array_equal
+from osgeo import gdal
 from PIL import Image
 
 
@@ -57,3 +58,36 @@ def test_any_cube_can_be_written_into_a_folder_that_exists(cli, noise):
     cli.copy("in.npy", "out/")
     assert len(os.listdir("out")) == 11
     assert_array_equal(tifffile.imread("out/band_02.tif"), np.load("in.npy")[..., 1])
+
+
+def test_each_band_keeps_its_own_nodata_and_scale_and_flags_are_copied(cli, noise):
+    Path("scene").mkdir()
+    cube = noise(3, 8, 8, dtype="uint16") + 9000
+    cube[0, :2], cube[1, :3], cube[2, :1] = 1, 0, 65535
+    # This is valid here, and missing in the band before.
+    cube[2, 5, 5] = 0
+    files = {"QA_PIXEL": 1, "SR_B2": 0, "SR_B3": 65535}
+    for (name, nodata), plane in zip(files.items(), cube, strict=True):
+        dataset = gdal.GetDriverByName("GTiff").Create(f"scene/LC08_{name}.TIF", 8, 8, 1, 2)
+        dataset.WriteArray(plane)
+        dataset.GetRasterBand(1).SetNoDataValue(nodata)
+        dataset.GetRasterBand(1).SetScale(nodata + 2)
+    del dataset
+    tifffile.imwrite("scene/LC08_SR_QA_AEROSOL.TIF", noise(8, 8))
+    Path("scene/LC08_MTL.txt").write_text("notes")
+    message = cli.smooth("scene", "out/")
+    assert "not filtered: band LC08_QA_PIXEL" in message
+    assert "other file LC08_MTL.txt" in message
+    missing = cube[1:] == [[[0]], [[65535]]]
+    expected = cli.smoothed(np.where(missing, 5, cube[1:]), "--axes", "cyx", "--nodata", 5)
+    for (name, nodata), plane in zip(
+        files.items(), [cube[0], *np.where(missing, cube[1:], expected)], strict=True
+    ):
+        out = gdal.Open(f"out/LC08_{name}.TIF")
+        assert_array_equal(out.ReadAsArray(), plane)
+        assert out.GetRasterBand(1).GetNoDataValue() == nodata
+        assert out.GetRasterBand(1).GetScale() == nodata + 2
+    copied = "LC08_SR_QA_AEROSOL.TIF"
+    assert Path("out", copied).read_bytes() == Path("scene", copied).read_bytes()
+    cli.copy("scene", "cube.tif")
+    assert cli.json("info", "cube.tif")["scale"] == [3, 2, 65537]

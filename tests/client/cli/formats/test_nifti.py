@@ -4,6 +4,7 @@ from pathlib import Path
 import nibabel
 import numpy as np
 import pytest
+from messages import file_warnings
 from numpy.testing import assert_allclose, assert_array_equal
 
 AFFINE = np.array([[0, -2, 0, 90], [1.5, 0, 0, -120], [0, 0, 3, -70], [0, 0, 0, 1]])
@@ -67,3 +68,31 @@ def test_a_header_that_claims_too_much_is_refused(cli, noise, extent, message):
     struct.pack_into("<3h", data, 42, extent, extent, extent)
     Path("in.nii").write_bytes(data)
     assert message in cli.refuse("in.nii")
+
+
+@pytest.mark.parametrize("slices", [1, 5])
+@pytest.mark.parametrize(
+    ("kind", "name", "order"),
+    [
+        (nibabel.Nifti1Pair, "in.img", "<"),
+        (nibabel.Nifti1Pair, "in.hdr.gz", ">"),
+        (nibabel.Nifti2Pair, "in.hdr", "<"),
+        (nibabel.Spm99AnalyzeImage, "in.hdr", ">"),
+    ],
+)
+def test_a_pair_stays_a_pair(cli, noise, kind, name, order, slices):
+    data = noise(7, 6, slices, dtype="int16")
+    kind(data, AFFINE, kind.header_class(endianness=order), dtype="int16").to_filename(name)
+    assert not file_warnings(cli.smooth(name, "out" + name))
+    before, after = nibabel.load(name), nibabel.load("out" + name)
+    assert after.header.binaryblock == before.header.binaryblock
+    assert_allclose(after.affine, AFFINE)
+    assert_array_equal(after.dataobj, cli.smoothed(data, "--axes", "xyz" if slices > 1 else "xyc"))
+
+
+def test_analyze_becomes_nifti_with_its_voxel_size(cli, noise):
+    data = noise(7, 6, 5, dtype="int16")
+    nibabel.AnalyzeImage(data, np.diag([2, 3, 4, 1])).to_filename("in.hdr")
+    assert "Analyze header" in cli.copy("in.img", "out.nii")
+    assert_array_equal(nibabel.load("out.nii").dataobj, data)
+    assert nibabel.load("out.nii").header.get_zooms() == (2, 3, 4)
