@@ -14,17 +14,22 @@
 
 namespace hdfilter::formats {
 
-// Any bytes give either a refusal or a valid image whose samples the file could hold.
-inline void FuzzReader(const Format& format, const uint8_t* data, size_t size) {
-  absl::StatusOr<Array> array = format.read({.bytes = AsText(data, size)}, {});
+// Any bytes give either a refusal or a valid image. Returns the size of its samples.
+inline size_t CheckRead(absl::StatusOr<Array> array) {
   const absl::StatusOr<Image> image = array.ok() ? Arrange(*std::move(array), {}) : array.status();
   if (!image.ok()) {
     if (!absl::IsInvalidArgument(image.status())) std::abort();
-    return;
+    return 0;
   }
-  // Half floats double in size. The copy shows a short buffer to the sanitizer.
+  if (!Validate(image->info, "image").ok()) std::abort();
+  // The copy shows a short buffer to the sanitizer.
   const std::vector<std::byte> samples(image->view().bytes.begin(), image->view().bytes.end());
-  if (!Validate(image->info, "image").ok() || samples.size() > 2 * size) std::abort();
+  return samples.size();
+}
+
+// For a format without compression, whose file must hold its samples. Half floats double in size.
+inline void FuzzReader(const Format& format, const uint8_t* data, size_t size) {
+  if (CheckRead(format.read({.bytes = AsText(data, size)}, {})) > 2 * size) std::abort();
 }
 
 }  // namespace hdfilter::formats
