@@ -1,4 +1,4 @@
-"""Measures denoise beside OpenCV's and scikit-image's NLM. Arguments choose parts of the suite."""
+"""Measures denoise beside BM3D, OpenCV and scikit-image. Arguments choose parts of the suite."""
 
 import itertools
 import time
@@ -11,21 +11,14 @@ import cv2
 import data
 import numpy as np
 from library import Array, Result, allow_avx512, psnr, run
-from restoration import add_noise, band_psnr, cubes, print_table, run_parts, stretched
+from noise_pairs import COLOUR, GREY
+from real_noise import beside_bm3d, cpu, flags, plume, real, stripes
+from restoration import add_noise, band_psnr, centre, cubes, print_table, run_parts, stretched
 from skimage.restoration import denoise_nl_means
-
-# None of these had a part in choosing the parameters.
-COLOUR: tuple[str, ...] = ("barbara_color.png", "mandrill512_color.tif", "peppers512_color.tif")
-GREY = ("barbara512.png", "boat512.png", "cameraman256.png", "house256.png", "peppers256.png")
 
 
 def denoise(noisy: Array) -> Result:
     return run(noisy, denoise={})
-
-
-def centre(tensor: Array, side: int) -> Array:
-    box = tuple(slice((extent - side) // 2, (extent + side) // 2) for extent in tensor.shape[:-1])
-    return np.ascontiguousarray(tensor[box])
 
 
 def opencv(noisy: Array, h: float) -> Array:
@@ -136,4 +129,4 @@ def unharmed() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(kodak, volume, cube, kinds, unharmed)
+    run_parts(real, beside_bm3d, cpu, stripes, plume, flags, kodak, volume, cube, kinds, unharmed)

@@ -24,6 +24,11 @@ def stretched(tensor: Array) -> Array:
     return np.asarray(raised * (255 / raised.max(axes)), np.float32)
 
 
+def centre(tensor: Array, side: int) -> Array:
+    box = tuple(slice((extent - side) // 2, (extent + side) // 2) for extent in tensor.shape[:-1])
+    return np.ascontiguousarray(tensor[box])
+
+
 def cubes() -> dict[str, Array]:
     loaded = {"CAVE": data.cave(), "Jasper Ridge": data.jasper_ridge(), "Samson": data.samson()}
     return {name: stretched(cube) for name, cube in loaded.items()}

@@ -15,6 +15,7 @@ constexpr Message ToEnum(Core value) {
 static_assert(ToEnum<v1::DataType>(DataType::kFloat64) == v1::DataType_MAX);
 static_assert(ToEnum<v1::Method>(Method::kMonteCarlo) == v1::Method_MAX);
 static_assert(ToEnum<v1::RangeKernel>(RangeKernel::kLorentz) == v1::RangeKernel_MAX);
+static_assert(ToEnum<v1::NoiseModel>(NoiseModel::kRician) == v1::NoiseModel_MAX);
 static_assert(ToEnum<v1::Border>(Border::kClip) == v1::Border_MAX);
 static_assert(ToEnum<v1::LandmarkSelection>(LandmarkSelection::kUniform) ==
               v1::LandmarkSelection_MAX);
@@ -64,7 +65,7 @@ void SetOperation(const Nlm& nlm, v1::Options& options) {
 }
 
 Denoise FromProto(const v1::Denoise& message) {
-  Denoise denoise;
+  Denoise denoise{.despike = message.despike()};
   Copy(message.noise_sigma(), denoise.noise_sigma);
   if (message.has_strength()) denoise.strength = message.strength();
   return denoise;
@@ -74,6 +75,10 @@ void SetOperation(const Denoise& denoise, v1::Options& options) {
   v1::Denoise& message = *options.mutable_denoise();
   Copy(denoise.noise_sigma, message.mutable_noise_sigma());
   message.set_strength(denoise.strength);
+  if (denoise.noise_model != NoiseModel::kAuto) {
+    message.set_noise_model(ToEnum<v1::NoiseModel>(denoise.noise_model));
+  }
+  message.set_despike(denoise.despike);
 }
 
 MonteCarlo FromProto(const v1::MonteCarlo& message) {
@@ -142,6 +147,10 @@ absl::StatusOr<Options> FromProto(const v1::Options& message) {
   status.Update(FromEnum(message.border(), v1::Border_MAX, "border", options.border));
   status.Update(FromEnum(message.landmark_selection(), v1::LandmarkSelection_MAX,
                          "landmark_selection", options.landmark_selection));
+  if (auto* denoise = std::get_if<Denoise>(&options.operation)) {
+    status.Update(FromEnum(message.denoise().noise_model(), v1::NoiseModel_MAX, "noise_model",
+                           denoise->noise_model));
+  }
   if (message.output_type() != v1::DATA_TYPE_UNSPECIFIED) {
     status.Update(FromEnum(message.output_type(), v1::DataType_MAX, "output_type",
                            options.output_type.emplace()));

@@ -9,5 +9,7 @@ if [[ -f bench/${1:-}.py ]]; then
 fi
 need_list bench
 [[ $suite != speed ]] || venv wheel opencv-contrib-python-headless
+# BM3D is a peer and nothing else: its licence allows non-commercial use only.
+[[ $suite != denoise ]] || venv bm3d bm3d
 build hdfilter_python bench_loops hdfilter-server hdfilter
 exec /usr/bin/python3 "bench/$suite.py" "$@"

@@ -41,6 +41,10 @@ void AddOperationFlags(Denoise& denoise, Flags& flags) {
             "The noise's standard deviation: one value, or one per channel (default: estimated)");
   flags.ValueName("N[,N...]");
   flags.Add("--strength", &denoise.strength, "Above 1 smooths more, and below 1 less");
+  flags.AddChoice("--noise-model", &denoise.noise_model,
+                  ChoicesUpTo<NoiseModel>(NoiseModel::kRician),
+                  "The kind of noise. auto finds white, correlated and poisson");
+  flags.Add("--despike", &denoise.despike, "Replace hot pixels and impulses first");
 }
 
 }  // namespace

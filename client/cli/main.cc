@@ -34,7 +34,7 @@ constexpr Entry kCommands[] = {
     {"denoise", "Estimate the noise and remove it, with no settings needed",
      "  hdfilter denoise scene.hdr clean.hdr --preview preview.png\n"
      "  hdfilter denoise samson.mat clean.mat --shape 95,95\n"
-     "  hdfilter denoise night.jpg out.png --noise-sigma 12",
+     "  hdfilter denoise radar.tif out.tif --noise-model speckle",
      MakeDenoiseCommand},
     {"info", "Show how a file is read, its range and its estimated noise",
      "  hdfilter info scene.tif\n"

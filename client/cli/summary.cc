@@ -27,7 +27,12 @@ std::string Values(const std::vector<double>& values) {
 
 std::string DescribeFilter(const Report& report) {
   const Parameters& parameters = report.parameters;
-  if (report.operation == "denoise") return "denoise, noise " + Values(parameters.noise_sigma);
+  if (report.operation == "denoise") {
+    // An older server sends no summary.
+    const std::string& summary = parameters.noise_summary;
+    return absl::StrCat("denoise, noise ", Values(parameters.noise_sigma),
+                        summary.empty() ? "" : absl::StrCat(" [", summary, "]"));
+  }
   const std::string range = ", sigma_range " + Values(parameters.sigma_range);
   if (report.operation == "nlm") {
     return absl::StrCat("nlm", range, ", patch_radius ", parameters.patch_radius,

@@ -1,7 +1,9 @@
 #include "core/denoise/cells.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <functional>
 #include <limits>
 #include <numeric>
 #include <span>
@@ -18,52 +20,49 @@ namespace {
 
 constexpr float kHole = std::numeric_limits<float>::quiet_NaN();
 
-// Reads cells, one at a time.
-class CellReader {
- public:
-  CellReader(const Source& source, Monitor& monitor) : source_(source), monitor_(monitor) {}
-
-  // Returns whether a quarter of the cell is valid, and not all alike.
-  bool Read(const Box& cell) {
-    const Vec3 size = Size(cell);
-    const int64_t pixels = Volume(size);
-    planes_.Resize(source_.planes() + 1, pixels + kLanes);
-    float* holes = planes_[source_.planes()];
-    std::fill_n(holes, pixels, 0.0F);
-    source_.Read({cell, size[kX], size[kY] * size[kX]}, planes_[0], planes_.stride(), holes,
-                 monitor_);
-    if (4 * std::count(holes, holes + pixels, 0.0F) < pixels) return false;
-    const int64_t valid = std::find(holes, holes + pixels, 0.0F) - holes;
-    bool varies = false;
-    for (int64_t plane = 0; plane < source_.planes(); ++plane) {
-      float* samples = planes_[plane];
-      for (int64_t i = 0; i < pixels; ++i) {
-        varies |= holes[i] == 0 && samples[i] != samples[valid];
-        if (holes[i] != 0) samples[i] = kHole;
-      }
+// Copies the cell that `reader` holds to the end of `cells`, with kHole where samples are missing,
+// if a quarter of it is valid and not all alike.
+bool Append(const SampleReader& reader, const Box& cell, Cells& cells) {
+  const int64_t width = cell[kX].size();
+  const int64_t first = cells.count * cells.size;
+  int64_t next = first;
+  ForEachRow(cell, [&](const Vec3& row) {
+    const float* holes = reader.holes(row);
+    for (int64_t plane = 0; plane < cells.coefficients.count(); ++plane) {
+      const float* from = reader.prepared(row)[plane];
+      float* to = cells.coefficients[plane] + next;
+      for (int64_t x = 0; x < width; ++x) to[x] = holes[x] != 0 ? kHole : from[x];
     }
-    return varies;
+    next += width;
+  });
+  const auto is_valid = [](float sample) { return !std::isnan(sample); };
+  for (int64_t plane = 0; plane < cells.coefficients.count(); ++plane) {
+    const std::span<const float> samples(cells.of(plane, cells.count), cells.size);
+    if (4 * std::ranges::count_if(samples, is_valid) < cells.size) return false;
+    const float known = *std::ranges::find_if(samples, is_valid);
+    if (std::ranges::any_of(samples, [&](float v) { return v < known || v > known; })) {
+      ++cells.count;
+      return true;
+    }
   }
+  return false;
+}
 
-  const float* samples(int64_t plane) const { return planes_[plane]; }
-
- private:
-  const Source& source_;
-  Monitor& monitor_;
-  Planes planes_;
-};
-
-// Fills `cells` with samples, and kHole where they are missing.
-void Draw(const Source& source, const Vec3& cell, uint64_t seed, Monitor& monitor, Cells& cells) {
+// Fills `cells` with samples.
+void Draw(const Source& source, const Preparation& preparation, uint64_t seed, Monitor& monitor,
+          Cells& cells) {
   constexpr int64_t kTries = 16;
   const Vec3 shape = ToVec3(source.tensor().info.shape, 1);
   Box whole_cells;
   for (const int axis : {kZ, kY, kX})
-    whole_cells[axis] = {0, shape[axis] / cell[axis] * cell[axis]};
-  const Tiling grid(whole_cells, cell);
+    whole_cells[axis] = {0, shape[axis] / cells.shape[axis] * cells.shape[axis]};
+  const Tiling grid(whole_cells, cells.shape);
   const int64_t strata = std::min(grid.count(), MostCellSamples(source.planes()) / cells.size);
+  // Cells that lay on JPEG's own blocks would show none of the frequencies that it dropped, though
+  // every other patch does. Moved cells overlap, which a cube or a small picture cannot afford.
+  const bool moves = source.planes() < kManyChannels && strata >= 64;
   cells.coefficients.Resize(source.planes(), strata * cells.size);
-  CellReader reader(source, monitor);
+  SampleReader reader(source, preparation, monitor);
   Random random(seed, 0);
   for (int64_t stratum = 0; stratum < strata; ++stratum) {
     monitor.Poll();
@@ -72,13 +71,14 @@ void Draw(const Source& source, const Vec3& cell, uint64_t seed, Monitor& monito
     const int64_t tries = std::min(choices, kTries);
     const int64_t start = random.Below(choices);
     for (int64_t i = 0; i < tries; ++i) {
-      if (!reader.Read(grid[first + (start + i * choices / tries) % choices])) continue;
-      for (int64_t plane = 0; plane < source.planes(); ++plane) {
-        std::copy_n(reader.samples(plane), cells.size,
-                    cells.coefficients[plane] + cells.count * cells.size);
+      Box cell = grid[first + (start + i * choices / tries) % choices];
+      for (const int axis : {kY, kX}) {
+        if (!moves) break;
+        const int64_t by = std::min(random.Below(cells.shape[axis]), shape[axis] - cell[axis].end);
+        cell[axis] = {cell[axis].begin + by, cell[axis].end + by};
       }
-      ++cells.count;
-      break;
+      reader.Read(cell);
+      if (Append(reader, cell, cells)) break;
     }
   }
 }
@@ -86,16 +86,25 @@ void Draw(const Source& source, const Vec3& cell, uint64_t seed, Monitor& monito
 // The lowest of `sign` * samples, if it is much commoner than the next, as clipping and masks make
 // it. Else kHole, which equals nothing.
 float FindPile(std::span<const float> samples, float sign) {
-  float lowest = std::numeric_limits<float>::infinity();
-  float next = lowest;
+  // The three lowest values, and how often each occurs.
+  std::array<std::pair<float, int64_t>, 3> lowest;
+  lowest.fill({std::numeric_limits<float>::infinity(), 0});
   for (const float sample : samples) {
     const float value = sign * sample;
-    if (!(value < next) || value == lowest) continue;
-    next = std::max(value, lowest);
-    lowest = std::min(value, lowest);
+    if (!(value <= lowest[2].first)) continue;
+    auto* const place =
+        std::ranges::lower_bound(lowest, value, {}, &std::pair<float, int64_t>::first);
+    if (place->first != value) {
+      std::shift_right(place, lowest.end(), 1);
+      *place = {value, 0};
+    }
+    ++place->second;
   }
-  const int64_t piled = std::ranges::count(samples, sign * lowest);
-  return piled >= 8 && piled > 2 * std::ranges::count(samples, sign * next) ? sign * lowest : kHole;
+  const int64_t piled = lowest[0].second;
+  const int64_t next = lowest[1].second;
+  // Small counts pile up at 0 too, but they also fall steeply from 1 to 2.
+  const bool counts = next >= 32 && 50 * next > piled && 2 * next > 3 * lowest[2].second;
+  return piled >= 8 && piled > 2 * next && !counts ? sign * lowest[0].first : kHole;
 }
 
 // Replaces a cell's missing and masked samples by the mean of the others, and returns its noise
@@ -139,24 +148,38 @@ float Mend(std::span<float> cell, float floor, float ceiling) {
   return static_cast<float>(left * left * (plain + clipped - 1) / (size - 1));
 }
 
-// Row i has the share of a cell's sample i in each coefficient, from the lowest frequency up.
-Planes Transform(const Vec3& cell) {
-  const int64_t size = Volume(cell);
-  std::vector<int64_t> order(size);
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, {}, [&](int64_t index) {
-    const Vec3 frequency = Unravel(index, cell);
+float ThirdMoment(std::span<const float> cell) {
+  const auto size = static_cast<float>(cell.size());
+  const float mean = std::reduce(cell.begin(), cell.end()) / size;
+  const auto cube = [&](float v) { return (v - mean) * (v - mean) * (v - mean); };
+  return std::transform_reduce(cell.begin(), cell.end(), 0.0F, std::plus(), cube) / size;
+}
+
+// Lists the frequencies of a cell from the lowest up.
+void ListFrequencies(Cells& cells) {
+  for (int64_t i = 0; i < cells.size; ++i) cells.frequencies.push_back(Unravel(i, cells.shape));
+  std::ranges::stable_sort(cells.frequencies, {}, [&](const Vec3& frequency) {
     int64_t sum = 0;
-    for (const int axis : {kZ, kY, kX}) sum += frequency[axis] * size / cell[axis];
+    for (const int axis : {kZ, kY, kX}) sum += frequency[axis] * cells.size / cells.shape[axis];
     return sum;
   });
+  for (const Vec3& frequency : cells.frequencies) {
+    const auto along = [&](int axis) { return 1.0 * frequency[axis] / cells.shape[axis]; };
+    cells.radii.push_back(static_cast<float>(std::hypot(along(kZ), along(kY), along(kX))));
+  }
+}
+
+// Row i has the share of a cell's sample i in each coefficient.
+Planes Transform(const Cells& cells) {
+  const int64_t size = cells.size;
   Planes matrix;
   matrix.Resize(size, size);
   for (int64_t i = 0; i < size; ++i) {
     for (int64_t k = 0; k < size; ++k) {
       double product = 1;
       for (const int axis : {kZ, kY, kX}) {
-        product *= DctBasis(cell[axis], Unravel(order[k], cell)[axis], Unravel(i, cell)[axis]);
+        product *=
+            DctBasis(cells.shape[axis], cells.frequencies[k][axis], Unravel(i, cells.shape)[axis]);
       }
       matrix[i][k] = static_cast<float>(product);
     }
@@ -167,15 +190,16 @@ Planes Transform(const Vec3& cell) {
 }  // namespace
 
 int64_t MostCellSamples(int64_t planes) {
-  // The noise needs fewer samples than a subspace of many channels does.
-  if (planes <= 4) return 1 << 16;
   return std::clamp<int64_t>((1 << 23) / planes, 1 << 10, 1 << 17);
 }
 
-Cells SampleCells(const Source& source, const Vec3& cell, uint64_t seed, Monitor& monitor) {
-  Cells cells = {.size = Volume(cell), .channels = std::vector<CellChannel>(source.planes())};
-  Draw(source, cell, seed, monitor, cells);
-  const Planes transform = Transform(cell);
+Cells SampleCells(const Source& source, const Preparation& preparation, const Vec3& cell,
+                  uint64_t seed, Monitor& monitor) {
+  Cells cells = {
+      .shape = cell, .size = Volume(cell), .channels = std::vector<CellChannel>(source.planes())};
+  ListFrequencies(cells);
+  Draw(source, preparation, seed, monitor, cells);
+  const Planes transform = Transform(cells);
   ParallelFor(source.planes(), [&](int64_t plane, int /*worker*/) {
     monitor.Poll();
     const std::span<float> samples(cells.coefficients[plane], cells.count * cells.size);
@@ -184,8 +208,14 @@ Cells SampleCells(const Source& source, const Vec3& cell, uint64_t seed, Monitor
     CellChannel& channel = cells.channels[plane];
     channel = {.has_floor = !std::isnan(floor), .has_ceiling = !std::isnan(ceiling)};
     for (int64_t i = 0; i < cells.count; ++i) {
-      channel.noise_shares.push_back(
-          Mend(samples.subspan(i * cells.size, cells.size), floor, ceiling));
+      const std::span<float> one = samples.subspan(i * cells.size, cells.size);
+      const auto at_piles = [&] {
+        return std::ranges::count_if(one, [&](float v) { return v == floor || v == ceiling; });
+      };
+      const int64_t before = at_piles();
+      channel.noise_shares.push_back(Mend(one, floor, ceiling));
+      channel.peppered += before > 0 && before <= 2 && at_piles() == 0 ? 1 : 0;
+      channel.third_moments.push_back(ThirdMoment(one));
     }
     Planes transformed;
     transformed.Resize(cells.count, cells.size);

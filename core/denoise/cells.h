@@ -3,12 +3,13 @@
 #ifndef CORE_DENOISE_CELLS_H_
 #define CORE_DENOISE_CELLS_H_
 
+#include <cmath>
 #include <cstdint>
 #include <vector>
 
 #include "core/base/monitor.h"
 #include "core/base/planes.h"
-#include "core/io/source.h"
+#include "core/denoise/reader.h"
 
 namespace hdfilter::internal {
 
@@ -17,6 +18,10 @@ struct CellChannel {
   // For each cell, the share of the noise's variance that its coefficients show. Missing, masked
   // and clipped samples lower it, and it is 0 where the cell says nothing about noise.
   std::vector<float> noise_shares{};
+  // For each cell, the third central moment of its samples.
+  std::vector<float> third_moments{};
+  // The cells with just one or two samples at a pile far from the others, as impulses leave them.
+  int64_t peppered = 0;
   // Whether samples pile up at the channel's minimum, or at its maximum.
   bool has_floor = false;
   bool has_ceiling = false;
@@ -24,8 +29,13 @@ struct CellChannel {
 
 struct Cells {
   int64_t count = 0;
+  Vec3 shape{};
   // The pixels in a cell, and so its coefficients.
   int64_t size = 0;
+  // Of each coefficient: its index along each axis, and its distance from 0 in units of the highest
+  // frequency along one axis.
+  std::vector<Vec3> frequencies{};
+  std::vector<float> radii{};
   // One plane for each of the source's, in its units: cell after cell, each from its lowest
   // frequency to its highest.
   Planes coefficients{};
@@ -33,10 +43,14 @@ struct Cells {
 
   // From here on, a cell's frequencies are high enough to hold little but noise.
   int64_t first_high() const { return size - size * 7 / 16; }
+
+  const float* of(int64_t plane, int64_t cell) const { return coefficients[plane] + cell * size; }
+  double mean(int64_t plane, int64_t cell) const { return *of(plane, cell) / std::sqrt(size); }
 };
 
 // Prefers cells that are neither flat nor mostly missing. `cell` must fit in the image.
-Cells SampleCells(const Source& source, const Vec3& cell, uint64_t seed, Monitor& monitor);
+Cells SampleCells(const Source& source, const Preparation& preparation, const Vec3& cell,
+                  uint64_t seed, Monitor& monitor);
 
 // The most samples that it takes of each of `planes` channels.
 int64_t MostCellSamples(int64_t planes);

@@ -6,6 +6,8 @@
 #include <vector>
 
 #include "core/advice/warnings.h"
+#include "core/denoise/describe.h"
+#include "core/denoise/find_stripes.h"
 #include "core/denoise/learn.h"
 #include "core/denoise/settings.h"
 #include "core/denoise/tile.h"
@@ -26,19 +28,22 @@ Source Whiten(const TensorView& input, ChannelScan scan, const DenoiseModel& mod
   return {input, std::move(scan), std::move(units), Border::kClip};
 }
 
-void Describe(const DenoiseModel& model, const Source& source, Report& report) {
-  Parameters& parameters = report.parameters;
-  parameters.noise_sigma.resize(source.tensor().info.channels);
-  parameters.sigma_range.resize(source.tensor().info.channels);
-  for (const Subspace& subspace : model.subspaces) {
-    parameters.subspace_dims += static_cast<int>(subspace.dims());
-    for (int64_t plane = subspace.planes.begin; plane < subspace.planes.end; ++plane) {
-      if (model.channels[plane].noise == 0) continue;
-      const int index = source.scan().active[plane].index;
-      parameters.noise_sigma[index] = model.channels[plane].noise;
-      parameters.sigma_range[index] = DenoiseSigmaRange(subspace.dims()) * source.units()[plane];
-    }
+// Learns from the input, or takes what a calibration has learnt.
+absl::StatusOr<Lesson> GetLesson(const Source& source, const Options& options, const Vec3& cell,
+                                 Monitor& monitor) {
+  if (!options.calibration) {
+    return Learn(source, std::get<Denoise>(options.operation), cell, options.seed, monitor);
   }
+  absl::StatusOr<DenoiseModel> model =
+      Unpack(options.calibration->denoise_model, source.planes(), Volume(cell));
+  if (!model.ok()) return model.status();
+  Lesson lesson = {.model = *std::move(model)};
+  if (lesson.model.striped &&
+      CanShowStripes(ToVec3(source.tensor().info.shape, 1), source.planes())) {
+    const Cells cells = SampleCells(source, {}, cell, options.seed, monitor);
+    lesson.stripes = FindStripes(source, cells, options.seed, monitor);
+  }
+  return lesson;
 }
 
 }  // namespace
@@ -55,43 +60,37 @@ absl::StatusOr<Report> RunDenoise(const Call& call) {
   const double peak = FindPeak(input, scan, options, monitor);
   clock.Lap("scan");
 
-  const auto learn = [&] {
-    const Source source(input, scan, std::vector(scan.active.size(), peak > 0 ? peak : 1),
-                        Border::kClip);
-    return Learn(source, SampleCells(source, settings.patch, options.seed, monitor),
-                 denoise.noise_sigma, monitor);
-  };
-  const absl::StatusOr<DenoiseModel> model =
-      options.calibration ? Unpack(options.calibration->denoise_model, std::ssize(scan.active))
-                          : learn();
-  if (!model.ok()) return model.status();
+  const absl::StatusOr<Lesson> lesson = GetLesson(
+      Source(input, scan, std::vector(scan.active.size(), peak > 0 ? peak : 1), Border::kClip),
+      options, settings.patch, monitor);
+  if (!lesson.ok()) return lesson.status();
+  const DenoiseModel& model = lesson->model;
   clock.Lap("estimate");
 
-  const Source source = Whiten(input, scan, *model, denoise.strength);
+  const Source source = Whiten(input, scan, model, denoise.strength);
   const TensorInfo output_info = OutputInfo(input.info, options);
-  Report report = {.method = Method::kExact, .parameters = settings.spec.parameters};
-  Describe(*model, source, report);
-  if (denoise.noise_sigma.empty() && std::ranges::max(report.parameters.noise_sigma) == 0) {
+  Report report = {.method = Method::kExact,
+                   .parameters = settings.spec.parameters,
+                   .warnings = lesson->warnings};
+  Describe(model, lesson->stripes, settings, source, report.parameters);
+  if (denoise.noise_sigma.empty() && !denoise.despike &&
+      std::ranges::max(report.parameters.noise_sigma) == 0) {
     report.warnings.emplace_back(
         "no noise was found, so nothing is changed: if there is some, give noise_sigma");
   }
   WarnOfLostHoles(source, output_info, report.warnings);
   if (options.calibrate_only) {
     report.error.peak = peak;
-    report.calibration = {
-        .peak = peak, .empty_channels = scan.empty, .denoise_model = Pack(*model)};
+    report.calibration = {.peak = peak, .empty_channels = scan.empty, .denoise_model = Pack(model)};
     return report;
   }
 
-  std::vector<Projection> projections;
-  projections.reserve(model->subspaces.size());
-  for (const Subspace& subspace : model->subspaces)
-    projections.emplace_back(source, *model, subspace);
+  const Treatment treatment(source, settings, model, lesson->stripes, denoise.despike);
   const Box& region = settings.spec.region;
   const Sink sink(source, region, output_info, call.output, /*clamp=*/false);
   const Tally tally = RunTiles(
       Tiling(region, settings.tile), source.planes(),
-      [&] { return std::make_unique<DenoiseTiles>(source, settings, projections, monitor); }, sink,
+      [&] { return std::make_unique<DenoiseTiles>(source, settings, treatment, monitor); }, sink,
       monitor, clock);
   Summarize(tally, source.planes(), peak, report);
   return report;

@@ -3,192 +3,317 @@
 #include <Eigen/Core>
 #include <algorithm>
 #include <cmath>
+#include <optional>
+#include <utility>
 
-#include "core/base/eigen.h"
 #include "core/base/parallel.h"
+#include "core/denoise/cells.h"
+#include "core/denoise/components.h"
+#include "core/denoise/find_stripes.h"
+#include "core/denoise/law.h"
 #include "core/denoise/noise.h"
-#include "core/kernels/matrix.h"
+#include "core/denoise/spectra.h"
 #include "core/plan/spec.h"
 
 namespace hdfilter::internal {
 namespace {
 
-using Eigen::MatrixXd;
 using Eigen::VectorXd;
 
-// From this many channels on, the others can predict each one's signal.
-constexpr int64_t kManyChannels = 8;
-// Colours are never dropped, however faint.
-constexpr int64_t kFewestComponents = 4;
+// Unless the variance grows by this factor from dark to bright, a curve does more harm than good.
+// The tone curve of a camera can cause some growth, but not along a line, so colour needs more.
+constexpr double kLeastGrowth = 3;
+constexpr double kLeastGrowthInColour = 10;
+// The share of a line's variance that the other channels must fail to predict.
+constexpr double kLeastUnpredicted = 0.7;
 
-// The coefficients of a group of channels as vectors, in units of each channel's noise.
-class Spectra {
+// Each step finds one thing in the cells, and the next sees them with that taken out.
+class Learner {
  public:
-  // `noise` is in the cells' units. Channels that have none count as 0.
-  Spectra(const Cells& cells, const Range& planes, const VectorXd& noise, Monitor& monitor)
-      : cells_(cells),
-        planes_(planes),
-        scale_((noise.array() > 0).select(noise.cwiseInverse(), 0)),
-        mean_(VectorXd::Zero(planes.size())),
-        monitor_(monitor) {
-    VectorXd sum = mean_;
-    VectorXd spectrum = mean_;
-    for (int64_t cell = 0; cell < cells.count; ++cell) sum += Get(cell, 0, spectrum);
-    mean_ = sum / std::max<int64_t>(cells.count, 1);
+  Learner(const Source& source, const Denoise& denoise, const Vec3& cell, uint64_t seed,
+          Monitor& monitor)
+      : source_(source),
+        denoise_(denoise),
+        wanted_(denoise.noise_model == NoiseModel::kAuto && !denoise.noise_sigma.empty()
+                    ? NoiseModel::kWhite
+                    : denoise.noise_model),
+        cell_(cell),
+        seed_(seed),
+        monitor_(monitor),
+        channels_(lesson_.model.channels) {
+    channels_.resize(source.planes());
   }
 
-  // Of the pixels.
-  VectorXd mean() const { return mean_ / std::sqrt(cells_.size); }
-
-  // Of the coefficients at `frequencies` of all cells.
-  MatrixXd Covariance(const Range& frequencies) const {
-    constexpr int64_t kBatch = 256;
-    const int64_t dims = planes_.size();
-    const int64_t count = cells_.count * frequencies.size();
-    Planes batch;
-    Planes product;
-    batch.Resize(kBatch, dims);
-    product.Resize(dims, dims);
-    MatrixXd sum = MatrixXd::Zero(dims, dims);
-    VectorXd spectrum(dims);
-    for (int64_t first = 0; first < count; first += kBatch) {
-      monitor_.Poll();
-      const int64_t held = std::min(kBatch, count - first);
-      for (int64_t i = first; i < first + held; ++i) {
-        Eigen::Map<Eigen::VectorXf>(batch[i - first], dims) =
-            Get(i / frequencies.size(), frequencies.begin + i % frequencies.size(), spectrum)
-                .cast<float>();
-      }
-      Multiply({.rows = dims,
-                .depth = held,
-                .columns = RoundUp(dims, kLanes),
-                .left = {batch[0], 1},
-                .right = AsRows(batch),
-                .out = AsRows(product),
-                .left_step = batch.stride()});
-      sum += Eigen::Map<Eigen::MatrixXf, 0, Eigen::OuterStride<>>(product[0], dims, dims,
-                                                                  product.stride())
-                 .cast<double>();
+  Lesson Run() && {
+    // Until the noise is known, a spike has only to stand out from its neighbours.
+    if (denoise_.despike) preparation_.spike_noise.resize(source_.planes());
+    Sample();
+    if (IsMosaic(cells_)) {
+      Warn(
+          "this looks like a raw Bayer mosaic, whose neighbouring pixels are different colours: "
+          "denoise its four phases as four channels of half the size, or demosaic it first");
+      if (wanted_ == NoiseModel::kAuto) noise_.setZero();
     }
-    return sum / std::max<int64_t>(count, 1);
-  }
-
-  // The noise along `direction`, as EstimateNoise finds it.
-  double NoiseAlong(const VectorXd& direction) const {
-    Eigen::VectorXf mixed = Eigen::VectorXf::Zero(cells_.count * cells_.size);
-    std::vector<float> shares(cells_.count, 1);
-    for (int64_t c = 0; c < planes_.size(); ++c) {
-      if (scale_[c] == 0) continue;
-      const int64_t plane = planes_.begin + c;
-      mixed += static_cast<float>(direction[c] * scale_[c]) *
-               Eigen::Map<const Eigen::VectorXf>(cells_.coefficients[plane], mixed.size());
-      std::ranges::transform(shares, cells_.channels[plane].noise_shares, shares.begin(),
-                             [](float a, float b) { return b < 1 ? 0 : a; });
-    }
-    return EstimateNoise(cells_, mixed.data(), shares);
+    if (wanted_ != NoiseModel::kWhite) RemoveStripes();
+    if (wanted_ == NoiseModel::kAuto || wanted_ == NoiseModel::kPoisson) FitPoisson();
+    if (wanted_ == NoiseModel::kSpeckle) AssumeSpeckle();
+    if (denoise_.despike || !preparation_.curves.empty()) SampleEvenly();
+    if (wanted_ == NoiseModel::kRician) AssumeRician();
+    CheckFit();
+    for (const Range& planes : Groups(source_.planes())) LearnGroup(planes);
+    return std::move(lesson_);
   }
 
  private:
-  // Long vectors are shortened, or float32 sums would lose the noise beside them.
-  const VectorXd& Get(int64_t cell, int64_t frequency, VectorXd& spectrum) const {
-    constexpr double kLongest = 1e4;
-    for (int64_t c = 0; c < planes_.size(); ++c) {
-      spectrum[c] =
-          scale_[c] * cells_.coefficients[planes_.begin + c][cell * cells_.size + frequency];
+  double centre(int64_t plane) const { return source_.scan().active[plane].centre; }
+  double unit(int64_t plane) const { return source_.units()[plane]; }
+
+  void Warn(const std::string& warning) {
+    if (std::ranges::count(lesson_.warnings, warning) == 0) lesson_.warnings.push_back(warning);
+  }
+
+  void Sample() {
+    cells_ = {};
+    cells_ = SampleCells(source_, preparation_, cell_, seed_, monitor_);
+    noise_ = VectorXd::Map(EstimateNoise(cells_, monitor_).data(), source_.planes());
+  }
+
+  void RemoveStripes() {
+    if (!CanShowStripes(ToVec3(source_.tensor().info.shape, 1), source_.planes())) return;
+    lesson_.stripes = FindStripes(source_, cells_, seed_, monitor_);
+    lesson_.model.striped = !lesson_.stripes.empty();
+    if (!lesson_.model.striped) return;
+    preparation_.stripes = &lesson_.stripes;
+    Sample();
+  }
+
+  void SetCurves() {
+    for (int64_t plane = 0; plane < source_.planes(); ++plane) {
+      preparation_.curves.emplace_back(channels_[plane], centre(plane), unit(plane));
     }
-    if (frequency == 0) spectrum -= mean_;
-    if (spectrum.squaredNorm() > kLongest * kLongest) spectrum *= kLongest / spectrum.norm();
-    return spectrum;
   }
 
-  const Cells& cells_;
-  Range planes_;
-  VectorXd scale_;
-  VectorXd mean_;
+  // Drops the lines that the data does not clearly call for.
+  void KeepClearLines(std::vector<std::optional<VarianceLine>>& lines) {
+    const auto grows = [&](double growth) {
+      return [=](const auto& line) { return line && line->growth >= growth; };
+    };
+    if (std::ranges::none_of(lines, grows(kLeastGrowth))) {
+      std::ranges::fill(lines, std::nullopt);
+      return;
+    }
+    const bool colour = IsColour(cells_, noise_, monitor_);
+    const auto is_clear = grows(colour ? kLeastGrowthInColour : kLeastGrowth);
+    const VectorXd unpredicted = Unpredicted();
+    std::vector<bool> clear(lines.size());
+    for (size_t plane = 0; plane < lines.size(); ++plane) {
+      // What grows must not be texture, which the other channels predict. In colour they predict
+      // the noise as well.
+      clear[plane] =
+          is_clear(lines[plane]) &&
+          (colour || std::pow(unpredicted[plane], 2) > kLeastUnpredicted * lines[plane]->variance);
+    }
+    // The channels of a cube, or of a colour picture, are all of one kind.
+    const int64_t count = std::ranges::count(clear, true);
+    if (source_.planes() >= kManyChannels) clear.assign(lines.size(), 2 * count > source_.planes());
+    if (colour) clear.assign(lines.size(), count == source_.planes());
+    for (size_t plane = 0; plane < lines.size(); ++plane) {
+      if (!clear[plane]) lines[plane].reset();
+    }
+  }
+
+  // Spectra::Unpredicted of each plane, in the cells' units.
+  VectorXd Unpredicted() {
+    VectorXd left(source_.planes());
+    for (const Range& planes : Groups(source_.planes())) {
+      const VectorXd noise = noise_.segment(planes.begin, planes.size());
+      left.segment(planes.begin, planes.size()) =
+          Spectra(cells_, planes, noise, monitor_).Unpredicted().cwiseProduct(noise);
+    }
+    return left;
+  }
+
+  // Counts of one brightness show no line, but their variance vanishes at 0.
+  std::optional<VarianceLine> LineThroughZero(int64_t plane) const {
+    const double brightness = TypicalBrightness(plane) / unit(plane);
+    if (!(brightness > 0) || noise_[plane] == 0) return std::nullopt;
+    const double variance = noise_[plane] * noise_[plane];
+    return VarianceLine{variance / brightness, brightness - centre(plane) / unit(plane), variance};
+  }
+
+  void FitPoisson() {
+    std::vector<std::optional<VarianceLine>> lines(source_.planes());
+    ParallelFor(source_.planes(), [&](int64_t plane, int /*worker*/) {
+      monitor_.Poll();
+      if (noise_[plane] > 0) lines[plane] = FitVarianceLine(cells_, plane);
+      if (!lines[plane] && wanted_ == NoiseModel::kPoisson) lines[plane] = LineThroughZero(plane);
+    });
+    if (wanted_ == NoiseModel::kAuto) KeepClearLines(lines);
+    for (int64_t plane = 0; plane < source_.planes(); ++plane) {
+      const std::optional<VarianceLine>& line = lines[plane];
+      if (!line) continue;
+      // Anscombe's transform adds 3/8 of a count.
+      const double span = line->variance / line->gain + 3 * line->gain / 8;
+      channels_[plane] = {.law = NoiseModel::kPoisson,
+                          .noise = std::sqrt(line->gain * span) * unit(plane),
+                          .pivot = centre(plane) + line->pivot * unit(plane),
+                          .zero = centre(plane) + (line->pivot - span) * unit(plane)};
+    }
+    if (std::ranges::count(lines, false, [](const auto& line) { return line.has_value(); }) <
+        std::ssize(lines))
+      SetCurves();
+  }
+
+  // In the channel's own units.
+  double TypicalBrightness(int64_t plane) const {
+    std::vector<double> means(cells_.count);
+    for (int64_t i = 0; i < cells_.count; ++i) means[i] = cells_.mean(plane, i);
+    return means.empty() ? 0 : centre(plane) + Median(means) * unit(plane);
+  }
+
+  // Whether a channel can hold magnitudes. A few samples may have been pushed below 0, as by
+  // resampling.
+  bool IsMagnitude(int64_t plane) {
+    const double typical = TypicalBrightness(plane);
+    const Channel& channel = source_.scan().active[plane];
+    if (typical > 0 && channel.min >= -typical / 4) return true;
+    if (noise_[plane] > 0) {
+      Warn(
+          "speckle and Rician noise need magnitudes, but there are negative samples: "
+          "those channels are denoised as if the noise did not depend on the brightness");
+    }
+    return false;
+  }
+
+  void AssumeSpeckle() {
+    for (int64_t plane = 0; plane < source_.planes(); ++plane) {
+      if (!IsMagnitude(plane)) continue;
+      channels_[plane] = {.law = NoiseModel::kSpeckle,
+                          .noise = noise_[plane] * unit(plane),
+                          .pivot = TypicalBrightness(plane)};
+    }
+    SetCurves();
+  }
+
+  void AssumeRician() {
+    for (int64_t plane = 0; plane < source_.planes(); ++plane) {
+      monitor_.Poll();
+      if (!IsMagnitude(plane)) continue;
+      channels_[plane].law = NoiseModel::kRician;
+      noise_[plane] = EstimateRicianNoise(cells_, plane, -centre(plane) / unit(plane));
+    }
+  }
+
+  // Samples again, through the curves and with the noise that spikes must stand out from.
+  void SampleEvenly() {
+    const auto keep_fitted_noise = [&] {
+      // Measuring again would find the darkest cells, where few counts leave less than the line.
+      for (int64_t plane = 0; plane < source_.planes(); ++plane) {
+        const ChannelModel& channel = channels_[plane];
+        if (channel.law == NoiseModel::kPoisson) noise_[plane] = channel.noise / unit(plane);
+      }
+    };
+    if (denoise_.despike) {
+      if (wanted_ == NoiseModel::kSpeckle) Sample();
+      keep_fitted_noise();
+      preparation_.spike_noise.assign(noise_.begin(), noise_.end());
+    }
+    Sample();
+    keep_fitted_noise();
+  }
+
+  void CheckFit() {
+    // White noise leaves none. Fine texture, such as gravel, leaves a few.
+    constexpr double kMostLouder = 0.15;
+    if (!denoise_.noise_sigma.empty()) return;
+    int64_t misfits = 0;
+    for (int64_t plane = 0; plane < source_.planes(); ++plane) {
+      monitor_.Poll();
+      const double noise = noise_[plane];
+      misfits += noise > 0 && ShareOfLouderCells(cells_, plane, noise) > kMostLouder ? 1 : 0;
+    }
+    if (4 * misfits <= source_.planes()) return;
+    Warn(
+        "the noise fits no model, as it is much stronger in some places, so some of it stays: "
+        "try despike for hot pixels, noise_model speckle for radar and ultrasound, or a higher "
+        "strength");
+  }
+
+  Freedom freedom() const {
+    if (wanted_ == NoiseModel::kCorrelated) return Freedom::kCorrelated;
+    if (wanted_ != NoiseModel::kWhite) return Freedom::kAny;
+    return denoise_.noise_sigma.empty() ? Freedom::kWhite : Freedom::kNone;
+  }
+
+  // In the channel's own units.
+  std::optional<double> GivenNoise(int64_t plane) const {
+    if (denoise_.noise_sigma.empty()) return std::nullopt;
+    return OneOrEach(denoise_.noise_sigma, source_.scan().active[plane].index);
+  }
+
+  // The noise at high frequencies by which the channels are weighed against each other.
+  VectorXd WhiteNoise(const Range& planes) {
+    VectorXd noise = noise_.segment(planes.begin, planes.size());
+    if (freedom() != Freedom::kNone && planes.size() >= kManyChannels) {
+      const VectorXd left = Spectra(cells_, planes, noise, monitor_).Unpredicted();
+      for (int64_t c = 0; c < planes.size(); ++c) {
+        if (channels_[planes.begin + c].law == NoiseModel::kPoisson) continue;
+        noise[c] *= std::min(1.0, left[c]);
+      }
+    }
+    for (int64_t c = 0; c < planes.size(); ++c) {
+      const std::optional<double> given = GivenNoise(planes.begin + c);
+      if (given && (freedom() == Freedom::kNone || *given == 0 || noise[c] == 0)) {
+        noise[c] = std::min(*given / unit(planes.begin + c), 1e100);
+      }
+    }
+    return (noise.array() > 1e-30).select(noise, 0);
+  }
+
+  void LearnGroup(const Range& planes) {
+    Components found = FindComponents(cells_, planes, WhiteNoise(planes), freedom(), monitor_);
+    lesson_.model.subspaces.push_back(std::move(found.subspace));
+    if (found.doubtful && denoise_.noise_sigma.empty()) {
+      Warn(
+          "the noise cannot be told from fine texture, so little is removed: if it is noise, set "
+          "noise_model to correlated");
+    }
+    const VectorXd mean =
+        Spectra(cells_, planes, found.noise, monitor_).mean().cwiseProduct(found.noise);
+    for (int64_t c = 0; c < planes.size(); ++c) {
+      const int64_t plane = planes.begin + c;
+      const Channel& scanned = source_.scan().active[plane];
+      ChannelModel& channel = channels_[plane];
+      channel.noise = GivenNoise(plane).value_or(found.noise[c] * unit(plane));
+      channel.mean = centre(plane) + mean[c] * unit(plane);
+      if (channel.law == NoiseModel::kSpeckle) {
+        channel.lift = SpeckleLift(cells_, plane, channel.noise / channel.pivot);
+      }
+      if (cells_.channels[plane].has_floor) channel.floor = scanned.min;
+      if (cells_.channels[plane].has_ceiling) channel.ceiling = scanned.max;
+    }
+  }
+
+  const Source& source_;
+  const Denoise& denoise_;
+  NoiseModel wanted_;
+  Vec3 cell_;
+  uint64_t seed_;
   Monitor& monitor_;
+
+  Lesson lesson_;
+  std::vector<ChannelModel>& channels_;
+  Preparation preparation_;
+  Cells cells_;
+  // Of each plane of the cells, at high frequencies.
+  VectorXd noise_;
 };
-
-// Texture passes for noise within one channel, but the other channels predict it. Lowers each
-// estimate to what a regression on them leaves.
-void DiscountSharedTexture(const Cells& cells, const Range& planes, VectorXd& noise,
-                           Monitor& monitor) {
-  const Range high = {cells.first_high(), cells.size};
-  const int64_t samples = cells.count * high.size();
-  if (samples < 4 * planes.size()) return;
-  const Spectrum spectrum = Decompose(Spectra(cells, planes, noise, monitor).Covariance(high));
-  const VectorXd precision =
-      spectrum.vectors.cwiseAbs2() * spectrum.values.cwiseMax(1e-6).cwiseInverse();
-  for (int64_t c = 0; c < planes.size(); ++c) {
-    const std::vector<float>& shares = cells.channels[planes.begin + c].noise_shares;
-    const double shown = Eigen::Map<const Eigen::VectorXf>(shares.data(), cells.count).mean() *
-                         static_cast<double>(samples - planes.size()) / samples;
-    noise[c] *= std::min(1.0, 1 / std::sqrt(precision[c] * shown));
-  }
-}
-
-// The directions in which low frequencies, where signal stands out best, vary more than noise can.
-MatrixXd SignalDirections(const Cells& cells, const Spectra& spectra, int64_t channels) {
-  const int64_t count = std::max<int64_t>(cells.count, 1);
-  const int64_t frequencies =
-      std::clamp<int64_t>(DivideUp(10 * channels, count), DivideUp(cells.size, 4), cells.size);
-  const Spectrum spectrum = Decompose(spectra.Covariance({0, frequencies}));
-  // The Marchenko-Pastur law's upper edge, with a margin for error in the noise estimates.
-  const double edge = 1.03 * std::pow(1 + std::sqrt(1.0 * channels / (count * frequencies)), 2);
-  const int64_t dims = std::clamp<int64_t>((spectrum.values.array() > edge).count(),
-                                           std::min(channels, kFewestComponents), kMostComponents);
-  const MatrixXd directions = spectrum.vectors.leftCols(dims);
-  // Within them, it is detail that has to be decorrelated, and not the cells' means.
-  const MatrixXd detail = spectra.Covariance({1, cells.first_high()});
-  return directions * Decompose(directions.transpose() * detail * directions).vectors;
-}
 
 }  // namespace
 
-DenoiseModel Learn(const Source& source, const Cells& cells, const std::vector<double>& given_noise,
-                   Monitor& monitor) {
-  const bool estimates = given_noise.empty();
-  const std::vector<double>& units = source.units();
-  VectorXd all_noise(source.planes());
-  ParallelFor(source.planes(), [&](int64_t plane, int /*worker*/) {
-    monitor.Poll();
-    all_noise[plane] =
-        estimates
-            ? EstimateNoise(cells, cells.coefficients[plane], cells.channels[plane].noise_shares)
-            : std::min(OneOrEach(given_noise, source.scan().active[plane].index) / units[plane],
-                       1e100);
-  });
-
-  DenoiseModel model;
-  for (const Range& planes : Groups(source.planes())) {
-    VectorXd noise = all_noise.segment(planes.begin, planes.size());
-    const bool many = planes.size() >= kManyChannels;
-    if (estimates && many) DiscountSharedTexture(cells, planes, noise, monitor);
-    noise = (noise.array() > 1e-30).select(noise, 0);
-    const Spectra spectra(cells, planes, noise, monitor);
-    const MatrixXd directions = SignalDirections(cells, spectra, planes.size());
-    Subspace subspace = {.planes = planes,
-                         .noise = std::vector<float>(directions.cols(), 1),
-                         .basis = {directions.data(), directions.data() + directions.size()}};
-    // Demosaicking, or a grey picture stored as colour, puts the same noise in several channels.
-    if (estimates && !many && planes.size() > 1) {
-      const double shared = spectra.NoiseAlong(directions.col(0));
-      if (shared > 1.3)
-        subspace.noise[0] = static_cast<float>(std::min(shared, std::sqrt(planes.size())));
-    }
-    model.subspaces.push_back(std::move(subspace));
-
-    const VectorXd mean = spectra.mean().cwiseProduct(noise);
-    for (int64_t plane = planes.begin; plane < planes.end; ++plane) {
-      const Channel& channel = source.scan().active[plane];
-      const int64_t c = plane - planes.begin;
-      ChannelModel& learnt = model.channels.emplace_back();
-      learnt.noise = estimates ? noise[c] * units[plane] : OneOrEach(given_noise, channel.index);
-      learnt.mean = channel.centre + mean[c] * units[plane];
-      if (cells.channels[plane].has_floor) learnt.floor = channel.min;
-      if (cells.channels[plane].has_ceiling) learnt.ceiling = channel.max;
-    }
-  }
-  return model;
+Lesson Learn(const Source& source, const Denoise& denoise, const Vec3& cell, uint64_t seed,
+             Monitor& monitor) {
+  return Learner(source, denoise, cell, seed, monitor).Run();
 }
 
 }  // namespace hdfilter::internal

@@ -38,24 +38,39 @@ std::vector<Range> Groups(int64_t planes) {
 }
 
 std::vector<double> Pack(const DenoiseModel& model) {
-  std::vector<double> packed = {static_cast<double>(model.channels.size())};
+  std::vector<double> packed = {static_cast<double>(model.channels.size()),
+                                model.striped ? 1.0 : 0.0};
   for (const ChannelModel& channel : model.channels) {
-    packed.insert(packed.end(), {channel.noise, channel.mean, channel.floor, channel.ceiling});
+    packed.insert(packed.end(),
+                  {static_cast<double>(channel.law), channel.noise, channel.pivot, channel.zero,
+                   channel.lift, channel.mean, channel.floor, channel.ceiling});
   }
   for (const Subspace& subspace : model.subspaces) {
     packed.push_back(static_cast<double>(subspace.dims()));
+    packed.push_back(subspace.from_camera ? 1 : 0);
     packed.insert(packed.end(), subspace.noise.begin(), subspace.noise.end());
     packed.insert(packed.end(), subspace.basis.begin(), subspace.basis.end());
+    for (const Grain& grain : subspace.grains) {
+      packed.push_back(grain.empty() ? 0 : 1);
+      packed.insert(packed.end(), grain.begin(), grain.end());
+    }
   }
   return packed;
 }
 
-absl::StatusOr<DenoiseModel> Unpack(std::span<const double> packed, int64_t planes) {
+absl::StatusOr<DenoiseModel> Unpack(std::span<const double> packed, int64_t planes,
+                                    int64_t cell_size) {
   Reader reader(packed);
   reader.Next(static_cast<double>(planes), static_cast<double>(planes));
-  DenoiseModel model = {.channels = std::vector<ChannelModel>(planes)};
+  DenoiseModel model = {.channels = std::vector<ChannelModel>(planes),
+                        .striped = reader.Next(0, 1) > 0};
   for (ChannelModel& channel : model.channels) {
+    channel.law = static_cast<NoiseModel>(std::lround(reader.Next(
+        static_cast<double>(NoiseModel::kWhite), static_cast<double>(NoiseModel::kRician))));
     channel.noise = reader.Next(0, kLargest);
+    channel.pivot = reader.Next(-kLargest, kLargest);
+    channel.zero = reader.Next(-kLargest, channel.pivot);
+    channel.lift = reader.Next(1, 100);
     channel.mean = reader.Next(-kLargest, kLargest);
     channel.floor = reader.Next(-kLargest, kLargest);
     channel.ceiling = reader.Next(channel.floor, kLargest);
@@ -63,9 +78,15 @@ absl::StatusOr<DenoiseModel> Unpack(std::span<const double> packed, int64_t plan
   for (const Range& group : Groups(planes)) {
     Subspace& subspace = model.subspaces.emplace_back(Subspace{.planes = group});
     subspace.noise.resize(std::lround(reader.Next(1, std::min(group.size(), kMostComponents))));
+    subspace.from_camera = reader.Next(0, 1) > 0;
     subspace.basis.resize(subspace.dims() * group.size());
-    for (float& noise : subspace.noise) noise = static_cast<float>(reader.Next(0.1, 10));
+    for (float& noise : subspace.noise) noise = static_cast<float>(reader.Next(1e-3, 1e3));
     for (float& entry : subspace.basis) entry = static_cast<float>(reader.Next(-1.001, 1.001));
+    subspace.grains.resize(subspace.dims());
+    for (Grain& grain : subspace.grains) {
+      grain.resize(reader.Next(0, 1) > 0 ? cell_size : 0);
+      for (float& deviation : grain) deviation = static_cast<float>(reader.Next(1e-4, 100));
+    }
   }
   if (reader.read_all()) return model;
   return absl::InvalidArgumentError(absl::StrCat(

@@ -1,10 +1,10 @@
 #ifndef CORE_DENOISE_PROJECTION_H_
 #define CORE_DENOISE_PROJECTION_H_
 
+#include <algorithm>
 #include <cstdint>
 #include <vector>
 
-#include "core/base/planes.h"
 #include "core/denoise/model.h"
 #include "core/io/source.h"
 #include "core/kernels/matrix.h"
@@ -19,27 +19,23 @@ class Projection {
 
   const Range& planes() const { return planes_; }
   int64_t dims() const { return dims_; }
+  // The dimensions with noise that the subspace leaves out.
+  int64_t missed_dims() const { return std::max<int64_t>(noisy_channels_ - dims_, 0); }
+  // The variance of that noise at the lowest frequency.
+  float coarse_variance() const { return coarse_variance_; }
+  bool has_noise(int64_t channel) const { return has_noise_[channel]; }
 
   void ToComponents(Rows<const float> channels, int64_t width, Rows<float> components) const;
-
-  // Replaces the noisy `channels` by their changes, given their components before and after.
-  void ToChanges(Rows<const float> noisy, Rows<const float> denoised, int64_t width,
-                 Rows<float> channels, Planes& scratch) const;
+  void ToChannels(Rows<const float> components, int64_t width, Rows<float> channels) const;
 
  private:
-  // In the source's units.
-  struct Levels {
-    float noise;
-    float floor;
-    float ceiling;
-  };
-
   Range planes_;
   int64_t dims_;
   int64_t noisy_channels_ = 0;
+  float coarse_variance_ = 1;
+  std::vector<bool> has_noise_;
   std::vector<float> analysis_;
   std::vector<float> synthesis_;
-  std::vector<Levels> levels_;
 };
 
 }  // namespace hdfilter::internal

@@ -13,24 +13,29 @@ struct DenoiseSettings {
   Spec spec{};
   // The DCT's size. It is 1 along an axis that is too short.
   Vec3 patch{};
-  // Shrinkage::noise, where the true noise is 1.
+  // The largest that the Wiener pass uses.
+  Vec3 wide_patch{};
+  // Between the pixels of the coarse pass's patches, or 1 if there is no such pass.
+  int64_t coarse_spacing = 1;
+  // The noise that shrinkage is set for, where the true noise is 1.
   float noise = 1;
   // The window's radius.
   Vec3 radius{};
+  // The radius over which what the subspace misses is pooled.
+  Vec3 pool{};
   Vec3 tile{};
 
   // Holes are filled this far from valid pixels, so that each of those lies in a full patch.
   Vec3 fill() const { return {patch[kZ] / 2, patch[kY] / 2, patch[kX] / 2}; }
 
-  // How far from a tile the last pass and `shrinkages` passes before it read.
-  Vec3 Reach(int shrinkages) const;
-  Vec3 halo() const;
+  // The radius of the tent filter that leads to the coarse pass and back.
+  Vec3 tent() const;
+
+  // How far from a tile the passes read, with the `coarse` one or without.
+  Vec3 Reach(bool coarse) const;
 };
 
 DenoiseSettings MakeDenoiseSettings(const TensorInfo& input, const Options& options);
-
-// The last pass's sigma_range for a guide of `dims` components, in units of the noise.
-double DenoiseSigmaRange(int64_t dims);
 
 Cost DenoiseCost(const Inputs& inputs, const Options& options, int threads);
 

@@ -1,6 +1,7 @@
 #include "core/denoise/shrink.h"
 
 #include <algorithm>
+#include <array>
 
 #include "core/kernels/matrix.h"
 
@@ -17,12 +18,10 @@ HWY_BEFORE_NAMESPACE();
 namespace hdfilter::internal::HWY_NAMESPACE {
 namespace {
 
-constexpr int kLargestPatch = 64;
+constexpr int kLargestPatch = 256;
 // In units of the noise. A ramp, and not a threshold, keeps a difference in rounding small.
 constexpr float kDropBelow = 2.1F;
 constexpr float kKeepAbove = 3.4F;
-// Below 1, because the earlier estimate has lost some of the signal's energy.
-constexpr float kWienerNoise = 0.7F;
 
 template <int kSize>
 HWY_INLINE void WriteAll(const Vec (&vectors)[kSize], float* to, int64_t step) {
@@ -37,29 +36,39 @@ HWY_INLINE void AddColumn(Rows<const float> from, int64_t rows, Rows<float> to) 
 // Rows of `bands` vectors, one for each frequency along z and x.
 class Strip {
  public:
-  Strip(const Shrinkage& task, int64_t rows, ShrinkScratch& scratch)
+  Strip(const Shrinkage& task, int64_t most_rows, ShrinkScratch& scratch)
       : task_(task),
-        rows_(rows),
-        bands_(task.patch[kZ] * task.patch[kX]),
-        step_(bands_ * kWidth),
-        slice_step_(task.patch[kX] * kWidth),
+        patch_(task.pass.patch),
+        row_stride_(task.layout.row_stride * task.pass.spacing),
+        slice_stride_(task.layout.slice_stride * task.pass.spacing),
+        bands_(patch_[kZ] * patch_[kX]),
+        // One more vector keeps a patch's rows out of each other's cache sets.
+        step_((bands_ + 1) * kWidth),
+        slice_step_(patch_[kX] * kWidth),
         plane_weights_(scratch.weights[0]) {
-    scratch.strips.Resize(4, rows * step_);
+    scratch.strips.Resize(4, most_rows * step_);
     noisy_ = scratch.strips[0];
     earlier_ = scratch.strips[1];
     sums_ = scratch.strips[2];
     weights_ = scratch.strips[3];
+    for (int64_t i = 0; i < Volume(patch_); ++i) {
+      const Vec3 at = Unravel(i, patch_);
+      const float noise = task.pass.noise[i];
+      levels_[(at[kZ] * patch_[kX] + at[kX]) * patch_[kY] + at[kY]] =
+          task.earlier != nullptr ? noise * noise : 1 / ((kKeepAbove - kDropBelow) * noise);
+    }
   }
 
-  // Adds the patches of the strip that begins at `first` in the planes.
-  void Add(int64_t first) {
+  // Adds the patches of the strip of `rows` that begins at `first` in the planes.
+  void Add(int64_t first, int64_t rows) {
+    rows_ = rows;
     Analyse(task_.noisy + first, noisy_);
     if (task_.earlier != nullptr) Analyse(task_.earlier + first, earlier_);
     std::fill_n(sums_, rows_ * step_, 0.0F);
     std::fill_n(weights_, rows_ * kWidth, 0.0F);
-    WithDct(task_.patch[kY], [&](const auto& dct) HWY_ATTR {
-      for (int64_t y = 0; y + task_.patch[kY] <= rows_; ++y) {
-        const Vec usable = Read(task_.usable + first + y * task_.layout.row_stride);
+    WithDct(patch_[kY], [&](const auto& dct) HWY_ATTR {
+      for (int64_t y = 0; y + patch_[kY] <= rows_; ++y) {
+        const Vec usable = Read(task_.usable + first + y * row_stride_);
         if (!hn::AllTrue(kFloats, usable == Splat(0))) ShrinkPatches(dct, y, usable);
       }
     });
@@ -68,12 +77,11 @@ class Strip {
 
  private:
   void Analyse(const float* plane, float* strip) const {
-    const Layout& layout = task_.layout;
-    WithDct(task_.patch[kX], [&]<int kSize>(const Dct<kSize>& dct) HWY_ATTR {
+    WithDct(patch_[kX], [&]<int kSize>(const Dct<kSize>& dct) HWY_ATTR {
       Vec out[kSize];
-      for (int64_t z = 0; z < task_.patch[kZ]; ++z) {
+      for (int64_t z = 0; z < patch_[kZ]; ++z) {
         for (int64_t y = 0; y < rows_; ++y) {
-          dct.Forward(plane + z * layout.slice_stride + y * layout.row_stride, 1, out);
+          dct.Forward(plane + z * slice_stride_ + y * row_stride_, task_.pass.spacing, out);
           WriteAll(out, strip + y * step_ + z * slice_step_, kWidth);
         }
       }
@@ -83,8 +91,8 @@ class Strip {
 
   template <bool kInverse>
   void AlongZ(float* strip) const {
-    if (task_.patch[kZ] == 1) return;
-    WithDct(task_.patch[kZ], [&]<int kSize>(const Dct<kSize>& dct) HWY_ATTR {
+    if (patch_[kZ] == 1) return;
+    WithDct(patch_[kZ], [&]<int kSize>(const Dct<kSize>& dct) HWY_ATTR {
       Vec out[kSize];
       for (float* row = strip; row < strip + rows_ * step_; row += step_) {
         for (float* band = row; band < row + slice_step_; band += kWidth) {
@@ -101,9 +109,7 @@ class Strip {
 
   template <int kSize>
   HWY_INLINE void ShrinkPatches(const Dct<kSize>& dct, int64_t y, Vec usable) const {
-    const Vec slope = Splat(1 / ((kKeepAbove - kDropBelow) * task_.noise));
     const Vec intercept = Splat(-kDropBelow / (kKeepAbove - kDropBelow));
-    const Vec variance = Splat(kWienerNoise * task_.noise * task_.noise);
     // Members would be read again after every store.
     const int64_t bands = bands_;
     const int64_t step = step_;
@@ -116,14 +122,17 @@ class Strip {
     for (int64_t band = 0; band < bands; ++band) {
       Vec coefficients[kSize];
       Vec gains[kSize];
+      const float* levels = &levels_[band * kSize];
       dct.Forward(noisy + band * kWidth, step, coefficients);
       if (earlier != nullptr) {
         dct.Forward(earlier + band * kWidth, step, gains);
-        HDFILTER_UNROLL
-        for (Vec& gain : gains) gain = gain * gain / hn::MulAdd(gain, gain, variance);
+        HDFILTER_EACH (k, kSize) {
+          const Vec energy = gains[k] * gains[k];
+          gains[k] = energy / (energy + Splat(levels[k]));
+        }
       } else {
         HDFILTER_EACH (k, kSize) {
-          const Vec ramp = hn::MulAdd(hn::Abs(coefficients[k]), slope, intercept);
+          const Vec ramp = hn::MulAdd(hn::Abs(coefficients[k]), Splat(levels[k]), intercept);
           gains[k] = hn::Min(hn::Max(ramp, Splat(0)), Splat(1));
         }
       }
@@ -152,25 +161,30 @@ class Strip {
   }
 
   void Synthesise(int64_t first) const {
-    const Layout& layout = task_.layout;
     AlongZ</*kInverse=*/true>(sums_);
-    WithDct(task_.patch[kX], [&]<int kSize>(const Dct<kSize>& dct) HWY_ATTR {
+    WithDct(patch_[kX], [&]<int kSize>(const Dct<kSize>& dct) HWY_ATTR {
       Vec out[kSize];
-      for (float* bands = sums_; bands < sums_ + rows_ * step_; bands += slice_step_) {
-        dct.Inverse(bands, kWidth, out);
-        WriteAll(out, bands, kWidth);
+      for (float* row = sums_; row < sums_ + rows_ * step_; row += step_) {
+        for (float* bands = row; bands < row + bands_ * kWidth; bands += slice_step_) {
+          dct.Inverse(bands, kWidth, out);
+          WriteAll(out, bands, kWidth);
+        }
       }
       // Rows come innermost, because a load stalls on a recent store that it partly overlaps.
       for (int64_t band = 0; band < bands_; ++band) {
-        const int64_t to = first + band / kSize * layout.slice_stride + band % kSize;
-        AddColumn({sums_ + band * kWidth, step_}, rows_, {task_.estimate + to, layout.row_stride});
-        AddColumn({weights_, kWidth}, rows_, {plane_weights_ + to, layout.row_stride});
+        const int64_t to = first + band / kSize * slice_stride_ + band % kSize * task_.pass.spacing;
+        AddColumn({sums_ + band * kWidth, step_}, rows_, {task_.estimate + to, row_stride_});
+        AddColumn({weights_, kWidth}, rows_, {plane_weights_ + to, row_stride_});
       }
     });
   }
 
   const Shrinkage& task_;
-  int64_t rows_;
+  Vec3 patch_;
+  // Between the rows and slices of a patch, in the planes.
+  int64_t row_stride_;
+  int64_t slice_stride_;
+  int64_t rows_ = 0;
   int64_t bands_;
   int64_t step_;
   int64_t slice_step_;
@@ -179,6 +193,8 @@ class Strip {
   float* earlier_;
   float* sums_;
   float* weights_;
+  // For each band and frequency along y: the variance for Wiener gains, or else the ramp's slope.
+  std::array<float, kLargestPatch> levels_{};
 };
 
 }  // namespace
@@ -188,23 +204,32 @@ void Shrink(const Shrinkage& task, ShrinkScratch& scratch, Monitor& monitor) {
   // The first pixels of the patches that touch the box.
   Box starts;
   for (const int axis : {kZ, kY, kX}) {
-    const int64_t reach = task.patch[axis] - 1;
+    const int64_t reach = task.pass.reach(axis);
     starts[axis] = Range{task.box[axis].begin - reach, task.box[axis].end}.Within(
         {layout.box[axis].begin, layout.box[axis].end - reach});
   }
   scratch.weights.Resize(1, layout.length() + kLanes);
   scratch.weights.Fill(0);
   std::fill_n(task.estimate, layout.length(), 0.0F);
-  Strip strip(task, starts[kY].size() + task.patch[kY] - 1, scratch);
+  const int64_t spacing = task.pass.spacing;
+  const int64_t more_rows = task.pass.patch[kY] - 1;
+  const int64_t height = std::max<int64_t>(starts[kY].size(), 0);
+  Strip strip(task, DivideUp(height, spacing) + more_rows, scratch);
   for (int64_t z = starts[kZ].begin; z < starts[kZ].end; ++z) {
     for (int64_t x = starts[kX].begin; x < starts[kX].end; x += kWidth) {
-      strip.Add(layout.Offset({z, starts[kY].begin, x}));
+      // Spaced patches share rows only with those that start a multiple of the spacing away.
+      for (int64_t y = 0; y < std::min(spacing, height); ++y) {
+        strip.Add(layout.Offset({z, starts[kY].begin + y, x}),
+                  DivideUp(height - y, spacing) + more_rows);
+      }
+      monitor.Poll();
     }
-    monitor.Poll();
   }
+  const float* fallback = task.earlier != nullptr ? task.earlier : task.noisy;
   for (int64_t i = 0; i < layout.length(); i += kWidth) {
-    const Vec weight = hn::Max(Read(scratch.weights[0] + i), Splat(1e-36F));
-    Write(Read(task.estimate + i) / weight, task.estimate + i);
+    const Vec weight = Read(scratch.weights[0] + i);
+    const Vec mean = Read(task.estimate + i) / hn::Max(weight, Splat(1e-36F));
+    Write(hn::IfThenElse(weight > Splat(0), mean, Read(fallback + i)), task.estimate + i);
   }
 }
 

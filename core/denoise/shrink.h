@@ -1,21 +1,33 @@
-// Removes white noise from a plane, by shrinking the DCT of every patch that fits in it and
+// Removes noise from a plane, by shrinking the DCT of every patch that fits in it and
 // averaging the patches that overlap.
 
 #ifndef CORE_DENOISE_SHRINK_H_
 #define CORE_DENOISE_SHRINK_H_
+
+#include <vector>
 
 #include "core/base/monitor.h"
 #include "core/base/planes.h"
 
 namespace hdfilter::internal {
 
+// The patches of one pass, and the noise in them.
+struct Pass {
+  // 1, 4, 8 or 16 along each axis, and at most 256 pixels in all.
+  Vec3 patch{};
+  // The distance between a patch's pixels.
+  int64_t spacing = 1;
+  // The deviation that the gains are set for, at each frequency in C order.
+  std::vector<float> noise{};
+
+  // How far a patch's last pixel is from its first.
+  int64_t reach(int axis) const { return (patch[axis] - 1) * spacing; }
+};
+
 // All planes share `layout`, whose rows end in at least kLanes floats of padding.
 struct Shrinkage {
   Layout layout{};
-  // 1, 4, 8 or 16 along each axis.
-  Vec3 patch{};
-  // The noise that gains are set for.
-  float noise = 1;
+  const Pass& pass;
   // The pixels to estimate.
   Box box{};
   // 1 at the first pixel of each patch that may be used, and 0 elsewhere, padding included.
@@ -24,7 +36,8 @@ struct Shrinkage {
   // An earlier estimate, which gives each coefficient its Wiener gain. Without one, coefficients
   // are kept if they stand out from the noise.
   const float* earlier = nullptr;
-  // Is overwritten everywhere. A pixel of `box` that is in no usable patch gets 0.
+  // Is overwritten everywhere. A pixel of `box` that is in no usable patch gets its earlier
+  // estimate, or else its noisy value.
   float* estimate = nullptr;
 };
 

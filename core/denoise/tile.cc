@@ -1,6 +1,8 @@
 #include "core/denoise/tile.h"
 
 #include <algorithm>
+#include <cmath>
+#include <numbers>
 
 #include "core/guide/fill_holes.h"
 
@@ -11,7 +13,38 @@ Rows<float> From(Planes& planes, int64_t plane, int64_t offset) {
   return {planes[plane] + offset, planes.stride()};
 }
 
+// The rows of `planes` from `plane` on, from their pixel `x` on.
+Rows<const float> From(Rows<const float> planes, int64_t plane, int64_t x) {
+  return {planes[plane] + x, planes.stride};
+}
+
 }  // namespace
+
+Treatment::Treatment(const Source& source, const DenoiseSettings& settings,
+                     const DenoiseModel& model, const Stripes& stripes, bool despike)
+    : preparation{.stripes = stripes.empty() ? nullptr : &stripes} {
+  bool counts = false;
+  for (int64_t plane = 0; plane < source.planes(); ++plane) {
+    const ChannelModel& channel = model.channels[plane];
+    const double unit = source.units()[plane];
+    preparation.curves.emplace_back(channel, channel.mean, unit);
+    if (despike) {
+      preparation.spike_noise.push_back(static_cast<float>(std::min(channel.noise / unit, 1e20)));
+    }
+    finishers.emplace_back(channel, unit);
+    counts |= channel.law == NoiseModel::kPoisson;
+  }
+  for (const Subspace& subspace : model.subspaces) {
+    groups.push_back({Projection(source, model, subspace), MakeRecipes(settings, subspace)});
+    has_residue |= groups.back().projection.missed_dims() > 0;
+    for (const Recipe& recipe : groups.back().recipes) coarse |= recipe.coarse.has_value();
+  }
+  // Small counts are often 0 for a few pixels on end.
+  const bool whole = counts || Volume(settings.patch) < 16;
+  for (const int axis : {kZ, kY, kX}) {
+    flat_area[axis] = whole ? settings.patch[axis] : DivideUp(settings.patch[axis], 2);
+  }
+}
 
 Box DenoiseTiles::Around(const Vec3& reach) const {
   Box box = Grown(tile_, reach);
@@ -21,151 +54,114 @@ Box DenoiseTiles::Around(const Vec3& reach) const {
 
 Tally DenoiseTiles::Filter(int64_t /*index*/, Changes& changes, StageClock& clock) {
   tile_ = changes.layout.box;
-  Load(changes);
+  Load();
   FindFrozen();
-  FindUsablePatches();
-  clock.Lap("project");
+  pilot_maker_.Reset(layout_, Around(settings_.radius), FillNearHoles());
+  changes.planes.Fill(0);
   int64_t first = 0;
-  for (const Projection& projection : projections_) {
-    MakePilot(From(noisy_, first, 0), projection.dims());
-    clock.Lap("guide");
-    FilterByPilot(From(noisy_, first, 0), projection.dims());
-    clock.Lap("filter");
-    ForEachRow(tile_, [&](const Vec3& row) {
-      monitor_.Poll();
-      const int64_t out = changes.layout.Offset(row);
-      projection.ToChanges(From(noisy_, first, layout_.Offset(row)), From(denoised_.planes, 0, out),
-                           changes.layout.row_stride,
-                           From(changes.planes, projection.planes().begin, out), rows_);
-    });
+  for (const auto& [projection, recipes] : treatment_.groups) {
+    if (projection.missed_dims() > 0) residue_.Keep(projection, changes);
+    clock.Lap("project");
+    DenoiseComponents(From(noisy_, first, 0), recipes, clock);
+    AddChannels(projection, changes);
     first += projection.dims();
   }
-  int64_t valid = 0;
-  ForEachRow(tile_, [&](const Vec3& row) {
-    const int64_t in = layout_.Offset(row);
-    const int64_t out = changes.layout.Offset(row);
-    valid += std::count(holes_ + in, holes_ + in + tile_[kX].size(), 0.0F);
-    for (int64_t x = 0; x < tile_[kX].size(); ++x) {
-      if (frozen_[in + x] == 0) continue;
-      for (int64_t c = 0; c < source_.planes(); ++c) changes.planes[c][out + x] = 0;
-    }
-  });
+  const int64_t valid = Finish(changes);
   clock.Lap("project");
   return {.valid_pixels = valid, .direct_pixels = valid};
 }
 
-void DenoiseTiles::Load(Changes& changes) {
-  const Box loaded = Around(settings_.halo());
+void DenoiseTiles::Load() {
   // Past the border there is room for the window, and for the search for valid pixels.
-  Box box = Grown(Around(settings_.Reach(2)), settings_.fill());
+  Box box = Grown(Around(settings_.Reach(treatment_.coarse)), settings_.fill());
+  Box loaded;
+  for (const int axis : {kZ, kY, kX})
+    loaded[axis] = box[axis].Within({0, settings_.spec.shape[axis]});
   const Range window = tile_[kX].Grown(settings_.radius[kX]);
   box[kX] = {std::min(box[kX].begin, window.begin), std::max(box[kX].end, window.end)};
   const int64_t row_stride = RoundUp(box[kX].size(), kLanes) + kLanes;
   layout_ = {box, row_stride, row_stride * box[kY].size()};
   int64_t dims = 0;
-  for (const Projection& projection : projections_) dims += projection.dims();
+  for (const Treatment::Group& group : treatment_.groups) dims += group.projection.dims();
   // The last plane tells which holes have been filled.
   noisy_.Resize(dims + 1, layout_.length() + row_stride);
   noisy_.Fill(0);
-  masks_.Resize(4, layout_.length() + row_stride);
+  masks_.Resize(3, layout_.length() + row_stride);
   masks_.Fill(0);
   holes_ = masks_[0];
-  frozen_ = masks_[1];
-  usable_ = masks_[2];
-  spare_ = masks_[3];
+  marks_ = masks_[1];
+  frozen_ = masks_[2];
   std::fill_n(holes_, layout_.length(), 1.0F);
+  if (treatment_.has_residue) residue_.Reset(tile_, source_.planes());
+  ForEachRow(loaded, [&](const Vec3& row) { LoadRow(row, loaded[kX].size()); });
+}
 
-  const int64_t width = loaded[kX].size();
-  rows_.Resize(source_.planes(), width + kLanes);
-  rows_.Fill(0);
-  ForEachRow(loaded, [&](const Vec3& row) {
-    monitor_.Poll();
-    const int64_t offset = layout_.Offset(row);
-    std::fill_n(holes_ + offset, width, 0.0F);
-    source_.Read({{Range{row[kZ], row[kZ] + 1}, Range{row[kY], row[kY] + 1}, loaded[kX]}}, rows_[0],
-                 rows_.stride(), holes_ + offset, monitor_);
-    int64_t first = 0;
-    for (const Projection& projection : projections_) {
-      projection.ToComponents(From(rows_, projection.planes().begin, 0), RoundUp(width, kLanes),
-                              From(noisy_, first, offset));
-      first += projection.dims();
-    }
-    if (!tile_[kZ].contains(row[kZ]) || !tile_[kY].contains(row[kY])) return;
-    const int64_t out = changes.layout.Offset({row[kZ], row[kY], tile_[kX].begin});
-    for (int64_t c = 0; c < source_.planes(); ++c) {
-      std::copy_n(rows_[c] + (tile_[kX].begin - row[kX]), changes.layout.row_stride,
-                  changes.planes[c] + out);
-    }
-  });
+void DenoiseTiles::LoadRow(const Vec3& row, int64_t width) {
+  monitor_.Poll();
+  const Range columns = {row[kX], row[kX] + width};
+  reader_.Read({Range{row[kZ], row[kZ] + 1}, Range{row[kY], row[kY] + 1}, columns});
+  const int64_t offset = layout_.Offset(row);
+  const int64_t padded = RoundUp(width, kLanes);
+  const float* holes = reader_.holes(row);
+  std::copy_n(holes, width, holes_ + offset);
+  const Box& pooled = residue_.box();
+  const bool is_pooled = pooled[kZ].contains(row[kZ]) && pooled[kY].contains(row[kY]);
+  int64_t first = 0;
+  for (const auto& [projection, recipes] : treatment_.groups) {
+    const Rows<const float> channels = From(reader_.prepared(row), projection.planes().begin, 0);
+    const Rows<float> components = From(noisy_, first, offset);
+    projection.ToComponents(channels, padded, components);
+    first += projection.dims();
+    if (!is_pooled || projection.missed_dims() == 0) continue;
+    const Range part = columns.Within(pooled[kX]);
+    const int64_t x = part.begin - columns.begin;
+    residue_.Record(projection, {row[kZ], row[kY], part.begin}, part.size(), From(channels, 0, x),
+                    From(components, 0, x), holes + x);
+  }
+  // Weights without a pattern keep the changes of different channels from cancelling.
+  float* marks = marks_ + offset;
+  for (int64_t plane = 0; plane < source_.planes(); ++plane) {
+    const double turns = static_cast<double>(plane) * std::numbers::phi;
+    const auto weight = static_cast<float>(1 + turns - std::floor(turns));
+    Blend(marks, 1, reader_.original(row)[plane], weight, padded, marks);
+  }
+  for (int64_t x = 0; x < width; ++x) marks[x] = holes[x] != 0 ? 0 : marks[x];
 }
 
 void DenoiseTiles::FindFrozen() {
   std::copy_n(holes_, layout_.length(), frozen_);
-  const Vec3& patch = settings_.patch;
-  Box area;
-  for (const int axis : {kZ, kY, kX}) {
-    area[axis] = {0, Volume(patch) < 16 ? patch[axis] : DivideUp(patch[axis], 2)};
-  }
+  const Vec3& size = treatment_.flat_area;
   std::vector<int64_t> offsets;
-  ForEachRow(area, [&](const Vec3& row) {
-    for (int64_t x = 0; x < area[kX].end; ++x) {
-      offsets.push_back(row[kZ] * layout_.slice_stride + row[kY] * layout_.row_stride + x);
-    }
-  });
-  std::ranges::reverse(offsets);
-  Box starts = Around(settings_.fill());
-  for (const int axis : {kZ, kY, kX}) starts[axis].end -= area[axis].end - 1;
+  for (int64_t i = Volume(size) - 1; i >= 0; --i) {
+    offsets.push_back(layout_.Offset(Absolute(layout_.box, Unravel(i, size))));
+  }
+  Box starts = Around({size[kZ] - 1, size[kY] - 1, size[kX] - 1});
+  for (const int axis : {kZ, kY, kX}) starts[axis].end -= size[axis] - 1;
   ForEachRow(starts, [&](const Vec3& row) {
+    monitor_.Poll();
     const int64_t first = layout_.Offset(row);
     for (int64_t start = first; start < first + starts[kX].size(); ++start) {
-      bool flat = true;
-      for (int64_t k = 0; flat && k + 1 < noisy_.count(); ++k) {
-        const float* values = noisy_[k] + start;
-        flat = std::ranges::all_of(offsets, [&](int64_t i) { return values[i] == values[0]; });
-      }
-      if (!flat) continue;
+      const float* marks = marks_ + start;
+      if (!std::ranges::all_of(offsets, [&](int64_t i) { return marks[i] == marks[0]; })) continue;
       for (const int64_t offset : offsets) frozen_[start + offset] = 1;
     }
   });
 }
 
-void DenoiseTiles::FindUsablePatches() {
-  const int64_t length = layout_.length();
+const float* DenoiseTiles::FillNearHoles() {
   float* known = noisy_[noisy_.count() - 1];
-  for (int64_t i = 0; i < length; ++i) known[i] = 1 - holes_[i];
+  for (int64_t i = 0; i < layout_.length(); ++i) known[i] = 1 - holes_[i];
   if (source_.scan().has_holes) {
-    FillHoles(layout_, Around(settings_.Reach(2)), settings_.fill(), holes_, AsRows(noisy_),
-              noisy_.count(), monitor_);
+    FillHoles(layout_, Around(settings_.Reach(treatment_.coarse)), settings_.fill(), holes_,
+              AsRows(noisy_), noisy_.count(), monitor_);
   }
-  std::copy_n(known, length, usable_);
-  const Vec3 strides = {layout_.slice_stride, layout_.row_stride, 1};
-  for (const int axis : {kZ, kY, kX}) {
-    for (int64_t covered = 1; covered < settings_.patch[axis]; covered *= 2) {
-      const int64_t step = covered * strides[axis];
-      for (int64_t i = 0; i < length - step; ++i) usable_[i] *= usable_[i + step];
-    }
-  }
+  return known;
 }
 
-void DenoiseTiles::MakePilot(Rows<const float> noisy, int64_t dims) {
-  pilot_.Resize(dims, layout_.length() + layout_.row_stride);
-  const auto shrink = [&](int later, const float* from, const float* earlier, float* to) {
-    Shrink({layout_, settings_.patch, settings_.noise, Around(settings_.Reach(later)), usable_,
-            from, earlier, to},
-           shrink_scratch_, monitor_);
-  };
-  for (int64_t k = 0; k < dims; ++k) {
-    shrink(/*later=*/1, noisy[k], nullptr, spare_);
-    shrink(/*later=*/0, noisy[k], spare_, pilot_[k]);
-  }
-}
-
-void DenoiseTiles::FilterByPilot(Rows<const float> noisy, int64_t dims) {
-  // What is averaged is mostly the pilot. The rest brings back detail that shrinkage took.
-  constexpr float kNoisyShare = 0.3F;
+void DenoiseTiles::DenoiseComponents(Rows<const float> noisy, const std::vector<Recipe>& recipes,
+                                     StageClock& clock) {
+  const int64_t dims = std::ssize(recipes);
   const int64_t length = layout_.length();
-  const auto scale =
-      static_cast<float>(GuideScale(RangeKernel::kGaussian) / DenoiseSigmaRange(dims));
   Planes& storage = block_.storage;
   storage.Resize(2 * dims, length + layout_.row_stride);
   block_.layout = layout_;
@@ -173,11 +169,18 @@ void DenoiseTiles::FilterByPilot(Rows<const float> noisy, int64_t dims) {
   block_.guide.clear();
   block_.values.clear();
   for (int64_t k = 0; k < dims; ++k) {
-    Blend(pilot_[k], scale, pilot_[k], 0, length, storage[k]);
-    Blend(pilot_[k], 1 - kNoisyShare, noisy[k], kNoisyShare, length, storage[dims + k]);
-    block_.guide.push_back(storage[k]);
+    float* pilot = storage[k];
+    pilot_maker_.Make(recipes[k], noisy[k], pilot);
+    // What is averaged is mostly the pilot. The rest brings back detail that shrinkage took.
+    const float share = recipes[k].noisy_share;
+    Blend(pilot, 1 - share, noisy[k], share, length, storage[dims + k]);
+    const auto scale =
+        static_cast<float>(GuideScale(RangeKernel::kGaussian) / recipes[k].sigma_range);
+    Blend(pilot, scale, pilot, 0, length, pilot);
+    block_.guide.push_back(pilot);
     block_.values.push_back(storage[dims + k]);
   }
+  clock.Lap("guide");
   for (int64_t i = 0; i < length; ++i) storage[0][i] = holes_[i] != 0 ? kFarAway : storage[0][i];
   denoised_.Reset(tile_, dims);
   exact_.FilterTile(block_, denoised_);
@@ -189,6 +192,40 @@ void DenoiseTiles::FilterByPilot(Rows<const float> noisy, int64_t dims) {
       Blend(out, 1, block_.values[k] + in, 1, width, out);
     }
   });
+  clock.Lap("filter");
+}
+
+void DenoiseTiles::AddChannels(const Projection& projection, Changes& results) {
+  const Range& planes = projection.planes();
+  const int64_t width = results.layout.row_stride;
+  rows_.Resize(planes.size(), width);
+  ForEachRow(tile_, [&](const Vec3& row) {
+    monitor_.Poll();
+    const int64_t out = results.layout.Offset(row);
+    projection.ToChannels(From(denoised_.planes, 0, out), width, AsRows(rows_));
+    for (int64_t c = 0; c < planes.size(); ++c) {
+      float* result = results.planes[planes.begin + c] + out;
+      Blend(result, 1, rows_[c], 1, width, result);
+    }
+  });
+}
+
+int64_t DenoiseTiles::Finish(Changes& results) {
+  const int64_t width = tile_[kX].size();
+  int64_t valid = 0;
+  ForEachRow(tile_, [&](const Vec3& row) {
+    monitor_.Poll();
+    reader_.Read({Range{row[kZ], row[kZ] + 1}, Range{row[kY], row[kY] + 1}, tile_[kX]});
+    const float* frozen = frozen_ + layout_.Offset(row);
+    valid += std::count(reader_.holes(row), reader_.holes(row) + width, 0.0F);
+    for (int64_t plane = 0; plane < source_.planes(); ++plane) {
+      float* changes = results.planes[plane] + results.layout.Offset(row);
+      treatment_.finishers[plane].ToChanges(
+          reader_.original(row)[plane], reader_.prepared(row)[plane], std::span(changes, width));
+      for (int64_t x = 0; x < width; ++x) changes[x] = frozen[x] != 0 ? 0 : changes[x];
+    }
+  });
+  return valid;
 }
 
 }  // namespace hdfilter::internal

@@ -38,6 +38,8 @@ TEST(Convert, EveryOptionSurvivesTheRoundTrip) {
   ExpectRoundTrip<v1::Options>(
       "nlm { sigma_range: 4 patch_radius: 0 search_radius: 2 pca_dims: 1 }" + common);
   ExpectRoundTrip<v1::Options>("denoise { noise_sigma: [1, 2] strength: 3 }" + common);
+  ExpectRoundTrip<v1::Options>(
+      "denoise { strength: 1 noise_model: NOISE_MODEL_SPECKLE despike: true }" + common);
 }
 
 TEST(Convert, EveryReportFieldSurvivesTheRoundTrip) {

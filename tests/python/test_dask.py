@@ -145,6 +145,29 @@ def test_a_sampled_scene_has_no_seams_and_fits_a_small_server(remote, small_serv
         assert result.report.parameters.noise_sigma == pytest.approx([5], 0.1)
 
 
+def test_photon_noise_and_spikes_are_removed_in_blocks_as_in_the_whole(remote, addresses):
+    clean = np.kron([[3, 100], [200, 30]], np.ones((80, 80)))
+    counts = np.random.default_rng(0).poisson(clean).astype(np.float32)
+    counts[::31, ::37] = 900
+    whole = remote.denoise(counts, despike=True)
+    lazy = hdfilter.dask.denoise(da.from_array(counts, (71, 53)), despike=True, server=addresses)
+    result = lazy.compute()
+    assert [noise.model for noise in result.report.parameters.noise] == ["poisson"]
+    np.testing.assert_allclose(result.array, whole.array, atol=ROUNDING)
+    assert result.array.max() < 230
+
+
+def test_stripes_are_removed_from_a_sampled_cube(small_server):
+    random = np.random.default_rng(0)
+    clean = np.linspace(50, 150, 700, dtype=np.float32)[:, None, None] + np.zeros((1, 160, 12))
+    stripes = random.uniform(20, 50, (160, 12)) * (random.random((160, 12)) < 0.03)
+    cube = (clean + stripes + random.normal(0, 5, clean.shape)).astype(np.float32)
+    chunked = da.from_array(cube, (100, 60, 12))
+    result = hdfilter.dask.denoise(chunked, channel_axis=-1, server=small_server).compute()
+    assert "striped columns" in result.report.parameters.noise_summary
+    assert np.abs((result.array - clean).mean(axis=0)).max() < 2
+
+
 @pytest.mark.parametrize("hole", [np.nan, -9999])
 def test_a_small_island_in_a_large_scene_is_found(remote, small_server, hole):
     image = np.full((1100, 900, 2), hole, np.float32)

@@ -59,6 +59,7 @@ def test_bilateral_is_the_definition(client):
         ("nlm", {"sigma_range": 30, "patch_radius": 1, "search_radius": 4, "pca_dims": 0}),
         ("denoise", {}),
         ("denoise", {"noise_sigma": [4, 5, 6], "strength": 1.5}),
+        ("denoise", {"noise_model": "speckle", "despike": True}),
     ],
 )
 def test_arguments_mean_what_the_clis_flags_do(server, client, tmp_path, operation, arguments):
@@ -151,7 +152,9 @@ def test_the_packages_descriptor_is_the_proto(tmp_path):
     assert packaged == (tmp_path / "fresh").read_bytes(), "run ./dev build, and commit the file"
 
 
-@pytest.mark.parametrize("name", ["Report", "Parameters", "ErrorEstimate", "Timing", "Limits"])
+@pytest.mark.parametrize(
+    "name", ["Report", "Parameters", "ChannelNoise", "ErrorEstimate", "Timing", "Limits"]
+)
 def test_reports_have_every_field_of_the_api(name):
     ours = {field.name for field in dataclasses.fields(getattr(hdfilter, name))}
     assert ours == set(getattr(filter_pb2, name).DESCRIPTOR.fields_by_name) - {"calibration"}

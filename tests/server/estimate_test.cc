@@ -92,7 +92,10 @@ class Draw {
     options.calibrate_only = OneIn(8);
     if (OneIn(6)) options.region = {std::vector<int64_t>(input.shape.size()), Part(input.shape)};
     if (OneIn(5)) {
-      options = {.operation = Denoise{}, .region = options.region};
+      const Denoise denoise = {
+          .noise_model = OneOf({NoiseModel::kAuto, NoiseModel::kCorrelated, NoiseModel::kSpeckle}),
+          .despike = OneIn(2)};
+      options = {.operation = denoise, .region = options.region};
     } else {
       DrawKernelFilter();
     }

@@ -71,6 +71,20 @@ def test_denoise_removes_the_noise_that_info_finds(cli):
     assert (np.load("out.npy") - clean).std() < 5
 
 
+def test_info_and_denoise_name_the_kind_of_noise(cli):
+    clean = np.kron([[3, 100], [200, 30]], np.ones((64, 64)))
+    counts = np.random.default_rng(1).poisson(clean).astype("uint16")
+    np.save("in.npy", counts)
+    facts = cli.json("info", "in.npy")
+    assert facts["noise_model"] == ["poisson"]
+    assert facts["noise_summary"] in cli.run("denoise", "in.npy", "out.npy").stderr
+    counts[20, 20] = 60000
+    np.save("in.npy", counts)
+    report = cli.json("denoise", "in.npy", "out.npy", "--noise-model", "white", "--despike")
+    assert report["parameters"]["noise"][0]["model"] == "white"
+    assert np.load("out.npy")[20, 20] < 10
+
+
 def test_json_is_the_report_alone_and_the_summary_has_two_lines(cli, noise):
     np.save("in.npy", noise(20, 24, 3))
     flags = "--sigma-range 200 --patch-radius 1 --search-radius 2 --pca-dims 4 --peak 99 --json"

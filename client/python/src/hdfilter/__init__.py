@@ -18,7 +18,15 @@ from hdfilter._errors import (
     UnavailableError,
 )
 from hdfilter._options import Options
-from hdfilter._report import ErrorEstimate, Limits, Parameters, Report, ServerInfo, Timing
+from hdfilter._report import (
+    ChannelNoise,
+    ErrorEstimate,
+    Limits,
+    Parameters,
+    Report,
+    ServerInfo,
+    Timing,
+)
 
 __version__ = "0.1.0"
 
@@ -28,6 +36,7 @@ nlm = _filters.nlm
 denoise = _filters.denoise
 
 __all__ = [
+    "ChannelNoise",
     "Client",
     "DeadlineExceededError",
     "Error",

@@ -6,7 +6,7 @@ import abc
 import difflib
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -18,6 +18,8 @@ from hdfilter._settings import check_threads
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
+
+NoiseModel = Literal["auto", "white", "correlated", "poisson", "speckle", "rician"]
 
 ResultT = TypeVar("ResultT")
 
@@ -82,17 +84,27 @@ class Filters(abc.ABC, Generic[ResultT]):
         *,
         noise_sigma: Numbers | None = None,
         strength: float | None = None,
+        noise_model: NoiseModel | None = None,
+        despike: bool | None = None,
         **options: Unpack[Options],
     ) -> ResultT:
         """Estimates the noise, and removes it with the guide and settings that restore best.
 
         Args:
             image: As for `bilateral`.
-            noise_sigma: Overrides the estimate: one value, or one per channel.
+            noise_sigma: Overrides the estimated level: one value, or one per channel. Without a
+                noise_model it also declares the noise to be white.
             strength: Above 1 smooths more, and below 1 less.
+            noise_model: The kind of noise. "auto" finds white, correlated and Poisson noise.
+            despike: Replaces hot pixels and impulses first, and with them stars of one pixel.
             **options: See hdfilter.Options.
         """
-        own = {"noise_sigma": noise_sigma, "strength": strength}
+        own = {
+            "noise_sigma": noise_sigma,
+            "strength": strength,
+            "noise_model": noise_model,
+            "despike": despike,
+        }
         return self._filter(image, "denoise", own, options)
 
     def _as_array(self, name: str, array: ArrayLike) -> Any:

@@ -12,6 +12,19 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
+class ChannelNoise:
+    """The noise that denoise found in one channel, or was told of."""
+
+    model: str
+    correlation: float
+    gain: float
+    variance_at_zero: float
+    looks: float
+    striped_columns: int
+    dead_columns: int
+
+
+@dataclass(frozen=True)
 class Parameters:
     """The settings that ran, after defaults and choices. Those that do not apply are 0 or empty."""
 
@@ -27,6 +40,8 @@ class Parameters:
     sample_ratio: float
     noise_sigma: tuple[float, ...]
     subspace_dims: int
+    noise: tuple[ChannelNoise, ...] = ()
+    noise_summary: str = ""
 
 
 @dataclass(frozen=True)
@@ -105,6 +120,8 @@ def _converter(kind: Any) -> Callable[[Message], Any]:
     for field in fields(kind):
         if is_dataclass(field.type):
             compound.append((field.name, _converter(cast(Any, field.type))))
+        elif field.type == tuple[ChannelNoise, ...]:
+            compound.append((field.name, lambda all_: tuple(map(_converter(ChannelNoise), all_))))
         elif get_origin(field.type) is tuple:
             compound.append((field.name, lambda values: tuple(values[:])))
         elif get_origin(field.type) is dict:

@@ -23,6 +23,8 @@ def combine(overall: Report, blocks: Sequence[Report]) -> Report:
         valid_samples=sum(valid),
         parameters=replace(
             settings[0],
+            noise=overall.parameters.noise,
+            noise_summary=overall.parameters.noise_summary,
             direct_share=_mean((each.direct_share for each in settings), valid),
             landmarks=_mean(
                 (each.landmarks for each in settings),

@@ -1,0 +1,32 @@
+// How hard each pass works on a component. The constants for correlated noise were fitted on eight
+// of the fifteen pictures of Nam and others, and on synthetic noise.
+
+#ifndef CORE_DENOISE_RECIPE_H_
+#define CORE_DENOISE_RECIPE_H_
+
+#include <optional>
+#include <vector>
+
+#include "core/denoise/model.h"
+#include "core/denoise/settings.h"
+#include "core/denoise/shrink.h"
+
+namespace hdfilter::internal {
+
+struct Recipe {
+  Pass threshold{};
+  std::optional<Pass> wiener{};
+  // Works on a blurred copy, and replaces the lowest frequencies of the other two's result.
+  std::optional<Pass> coarse{};
+  // The last pass: its sigma_range in units of the noise, and the share of the noisy data in what
+  // it averages. The rest is the pilot.
+  float sigma_range = 0;
+  float noisy_share = 0;
+};
+
+// One for each component.
+std::vector<Recipe> MakeRecipes(const DenoiseSettings& settings, const Subspace& subspace);
+
+}  // namespace hdfilter::internal
+
+#endif  // CORE_DENOISE_RECIPE_H_
