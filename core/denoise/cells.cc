@@ -190,7 +190,7 @@ Planes Transform(const Cells& cells) {
 }  // namespace
 
 int64_t MostCellSamples(int64_t planes) {
-  return std::clamp<int64_t>((1 << 23) / planes, 1 << 10, 1 << 17);
+  return std::clamp<int64_t>((1 << 23) / std::max<int64_t>(planes, 1), 1 << 10, 1 << 17);
 }
 
 Cells SampleCells(const Source& source, const Preparation& preparation, const Vec3& cell,

@@ -182,8 +182,13 @@ std::optional<Finding> FindInColour(const Cells& cells, const VectorXd& noise, b
   const double credence =
       forced ? 1 : Credence(cells, read[0].deviations, chroma, kErased / noise.mean());
   const ArrayXd luma = credence * LevelledOff(cells, read[0].deviations);
-  finding.deviations = {luma, Blotchy(cells, read[1].deviations, luma[0]),
-                        Blotchy(cells, read[2].deviations, luma[0])};
+  finding.deviations = {luma};
+  for (const int k : {1, 2}) {
+    // Where luma is texture, so is the chroma that follows it.
+    const ArrayXd believed =
+        credence * read[k].deviations + (1 - credence) / 2 * read[k + 2].deviations;
+    finding.deviations.push_back(Blotchy(cells, believed, luma[0]));
+  }
   finding.doubtful = credence < 0.5;
   return finding;
 }

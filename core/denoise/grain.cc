@@ -87,45 +87,58 @@ class Class {
   ArrayXXd activity_;
 };
 
+// One plane in one class.
+struct ClassReading {
+  ArrayXd deviations;
+  // It is 1 if the class looks like noise, and less the more it looks like texture.
+  double trust = 1;
+};
+
 // Measures a class, and discounts what looks like texture. Three times as many cells show the same
 // noise, but they show more texture.
-ArrayXXd MeasureClass(const Cells& cells, const Class& members) {
+std::vector<ClassReading> MeasureClass(const Cells& cells, const Class& members) {
   // Camera noise rises by less than this, and most texture by 1.3 to 2.
   constexpr double kMostRise = 1.2;
   const int64_t calm = std::min(
       std::max(static_cast<int64_t>(kCalmShare * members.size()), kFewestCalm), members.size() / 4);
-  ArrayXXd deviations = members.Measure(cells, calm, {0, kHighBand.to});
+  const ArrayXXd deviations = members.Measure(cells, calm, {0, kHighBand.to});
   const ArrayXXd wider = members.Measure(cells, 3 * calm, kMiddleBand);
+  std::vector<ClassReading> readings;
   for (int64_t plane = 0; plane < deviations.cols(); ++plane) {
-    const double middle = Level(cells, deviations.col(plane), kMiddleBand);
-    const double rise = Level(cells, wider.col(plane), kMiddleBand) / middle;
-    if (!(rise > kMostRise)) continue;
-    const double high = Level(cells, deviations.col(plane), kHighBand);
     const ArrayXd own = deviations.col(plane);
-    deviations.col(plane) = (own * std::pow(kMostRise / rise, 2)).max(own.min(high));
+    const double rise =
+        Level(cells, wider.col(plane), kMiddleBand) / Level(cells, own, kMiddleBand);
+    const double trust = rise > kMostRise ? std::pow(kMostRise / rise, 2) : 1;
+    readings.push_back({(own * trust).max(own.min(Level(cells, own, kHighBand))), trust});
   }
-  return deviations;
+  return readings;
 }
 
-// `classes` has one plane's deviations in each class. The level is their mean, and the shape their
-// median.
-GrainReading Combine(const Cells& cells, const std::vector<ArrayXd>& classes) {
+// The level is the mean of the classes, and the shape their median.
+GrainReading Combine(const Cells& cells, const std::vector<ClassReading>& classes) {
   // Noise differs between classes, but by no more than this.
   constexpr double kMostAboveLeast = 3;
   const auto levels = [&](const Band& band) {
     ArrayXd result(classes.size());
-    for (size_t i = 0; i < classes.size(); ++i) result[i] = Level(cells, classes[i], band);
+    for (size_t i = 0; i < classes.size(); ++i)
+      result[i] = Level(cells, classes[i].deviations, band);
     return result;
   };
   const ArrayXd middles = levels(kMiddleBand).max(1e-30);
-  const double level = std::min(middles.mean(), kMostAboveLeast * middles.minCoeff());
+  const double least = middles.minCoeff();
+  // A textured class is no evidence that the noise exceeds that of the calmest one.
+  double excess = 0;
+  for (size_t i = 0; i < classes.size(); ++i) {
+    excess += std::pow(classes[i].trust, 3) * (middles[i] - least) / classes.size();
+  }
+  const double level = std::min(least + excess, kMostAboveLeast * least);
   GrainReading reading = {.deviations = ArrayXd::Zero(cells.size),
                           .least_low = levels(kLowBand).minCoeff(),
                           .least_middle = levels(kMiddleBand).minCoeff(),
                           .least_high = levels(kHighBand).minCoeff()};
   std::vector<double> values(classes.size());
   for (int64_t k = 1; k < cells.size; ++k) {
-    for (size_t i = 0; i < classes.size(); ++i) values[i] = classes[i][k] / middles[i];
+    for (size_t i = 0; i < classes.size(); ++i) values[i] = classes[i].deviations[k] / middles[i];
     reading.deviations[k] = level * Median(values);
   }
   return reading;
@@ -156,19 +169,20 @@ std::vector<GrainReading> ReadGrains(const Cells& cells, std::span<const Eigen::
   const int64_t count = std::ssize(usable);
   const int64_t classes =
       std::clamp<int64_t>(count * cells.size / 64 / kCellsPerClass, 1, kMostClasses);
-  std::vector<std::vector<ArrayXd>> measured(planes.size());
+  std::vector<std::vector<ClassReading>> measured(planes.size());
   for (int64_t i = 0; i < classes; ++i) {
     monitor.Poll();
     const std::span members(usable.begin() + count * i / classes,
                             usable.begin() + count * (i + 1) / classes);
-    const ArrayXXd deviations = MeasureClass(cells, Class(cells, planes, noise_shares, members));
+    const std::vector<ClassReading> read =
+        MeasureClass(cells, Class(cells, planes, noise_shares, members));
     for (size_t plane = 0; plane < planes.size(); ++plane) {
-      measured[plane].emplace_back(deviations.col(plane));
+      measured[plane].push_back(read[plane]);
     }
   }
   std::vector<GrainReading> readings;
   readings.reserve(measured.size());
-  for (const std::vector<ArrayXd>& plane : measured) readings.push_back(Combine(cells, plane));
+  for (const auto& plane : measured) readings.push_back(Combine(cells, plane));
   return readings;
 }
 

@@ -52,12 +52,12 @@ struct Boosts {
   double level;
   double wiener;
   double sigma_range;
-  // The power by which the grain is drawn to a flat one.
+  // The power by which the grain is drawn to a flat one, up to 1.
   double flattening;
 };
 // A camera's lens and demosaicing leave little signal where they leave little noise, and its noise
 // is well above the typical level in some colours. So it takes more than other noise.
-constexpr Boosts kLuma = {0.33, 2.5, 0.2, 1};
+constexpr Boosts kLuma = {0.33, 2.5, 0.2, 1.4};
 constexpr Boosts kChroma = {0.4, 1.8, 2.8, 0.1};
 constexpr Boosts kOther = {0, 0.7, 0.3, 0.1};
 
@@ -73,7 +73,7 @@ struct Gains {
 constexpr Gains kPictureGains = {0.7, 0.32, 0.33};
 constexpr Gains kOtherGains = {0.7, 0.35, 0.3};
 // An estimate from smaller patches has lost more.
-constexpr double kWideWiener = 0.44;
+constexpr double kWideWiener = 0.52;
 // The share of the noisy data that the narrowest noise takes out of the last pass.
 constexpr double kLessNoisy = 0.6;
 
@@ -86,9 +86,9 @@ Recipe MakeRecipe(const DenoiseSettings& settings, const Subspace& subspace, int
   for (const float deviation : grain) peak_variance += std::pow(deviation, 4) / grain.size();
   // It is 0 for white noise, about 0.75 for a camera's luma and 0.95 for its chroma.
   const double narrowness = std::clamp(1 - 1 / peak_variance, 0.0, 1.0);
+  const double flattening = std::min(boosts.flattening * narrowness, 1.0);
   for (float& deviation : grain) {
-    deviation *=
-        static_cast<float>(std::pow(std::sqrt(peak_variance) / deviation, boosts.flattening));
+    deviation *= static_cast<float>(std::pow(std::sqrt(peak_variance) / deviation, flattening));
   }
   const double level = settings.noise * (1 + boosts.level * narrowness);
   // The larger patches cost several times as much, and most of the detail is in the first
