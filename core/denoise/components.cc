@@ -155,7 +155,7 @@ double Credence(const Cells& cells, const ArrayXd& deviations, double chroma, do
   constexpr Band kAboveMiddle = {kMiddleBand.to, 0.95F};
   const double fall = luma / std::max(Level(cells, deviations, kAboveMiddle), luma / 8);
   // Cameras and JPEG stay below this product. Past it, belief falls steeply.
-  constexpr double kSuspect = 4.4;
+  constexpr double kSuspect = 4.1;
   const double suspicion = luma / (chroma + erased) * fall / kSuspect;
   // Even fabric has some noise.
   constexpr double kLeastCredence = 0.08;

@@ -129,7 +129,7 @@ GrainReading Combine(const Cells& cells, const std::vector<ClassReading>& classe
   // A textured class is no evidence that the noise exceeds that of the calmest one.
   double excess = 0;
   for (size_t i = 0; i < classes.size(); ++i) {
-    excess += std::pow(classes[i].trust, 3) * (middles[i] - least) / classes.size();
+    excess += std::pow(classes[i].trust, 5) * (middles[i] - least) / classes.size();
   }
   const double level = std::min(least + excess, kMostAboveLeast * least);
   GrainReading reading = {.deviations = ArrayXd::Zero(cells.size),

@@ -85,7 +85,10 @@ Recipe MakeRecipe(const DenoiseSettings& settings, const Subspace& subspace, int
   double peak_variance = grain.empty() ? 1 : 0;
   for (const float deviation : grain) peak_variance += std::pow(deviation, 4) / grain.size();
   // It is 0 for white noise, about 0.75 for a camera's luma and 0.95 for its chroma.
-  const double narrowness = std::clamp(1 - 1 / peak_variance, 0.0, 1.0);
+  double narrowness = std::clamp(1 - 1 / peak_variance, 0.0, 1.0);
+  // Luma noise that is much wider than a camera's comes with a sharp scene, as on scanned film.
+  constexpr double kCameraNarrowness = 0.55;
+  if (subspace.from_camera) narrowness *= std::min(narrowness / kCameraNarrowness, 1.0);
   const double flattening = std::min(boosts.flattening * narrowness, 1.0);
   for (float& deviation : grain) {
     deviation *= static_cast<float>(std::pow(std::sqrt(peak_variance) / deviation, flattening));
