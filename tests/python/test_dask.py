@@ -154,7 +154,7 @@ def test_photon_noise_and_spikes_are_removed_in_blocks_as_in_the_whole(remote, a
     result = lazy.compute()
     assert [noise.model for noise in result.report.parameters.noise] == ["poisson"]
     np.testing.assert_allclose(result.array, whole.array, atol=ROUNDING)
-    assert result.array.max() < 230
+    assert np.abs(result.array - clean)[::31, ::37].max() < 20
 
 
 def test_stripes_are_removed_from_a_sampled_cube(small_server):
