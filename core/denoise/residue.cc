@@ -153,9 +153,12 @@ void Residue::KeepPooled(const Projection& projection, Changes& changes) {
       norms[i] += spectrum[i] * spectrum[i];
     }
   }
+  // A plume lifts most of the pools over a pixel, and chance only a few.
   Pool(gate, sums);
+  const float enough =
+      static_cast<float>(Volume(Size(Grown({Range{0, 1}, Range{0, 1}, Range{0, 1}}, pool_)))) / 2;
   for (int64_t i = 0; i < length; ++i) {
-    shares[i] = std::min(sums[i], 1.0F) * shares[i] / std::max(norms[i], 1e-12F);
+    shares[i] = std::min(sums[i] / enough, 1.0F) * shares[i] / std::max(norms[i], 1e-12F);
   }
   for (int64_t plane = planes.begin; plane < planes.end; ++plane) {
     find_spectrum(plane);
