@@ -68,6 +68,14 @@ void AddMetadataFacts(const formats::Metadata& metadata, std::vector<Fact>& fact
   }
 }
 
+void AddNoiseFacts(const Parameters& found, std::vector<Fact>& facts) {
+  AddUnlessEmpty("noise_summary", found.noise_summary, facts);
+  AddUnlessEmpty("noise_sigma", found.noise_sigma, facts);
+  std::vector<std::string> models(found.noise.size());
+  std::ranges::transform(found.noise, models.begin(), &ChannelNoise::model);
+  AddUnlessEmpty("noise_model", models, facts);
+}
+
 class InfoCommand : public Command {
  public:
   void AddFlags(Flags& flags) override {
@@ -82,8 +90,8 @@ class InfoCommand : public Command {
     std::vector<Fact> facts = {{"file", path_}, {"format", image.metadata.format}};
     AddUnlessEmpty("variable", image.metadata.variable, facts);
     AddTensorFacts(image, facts);
-    if (const absl::StatusOr<std::vector<double>> noise = EstimateNoise(image); noise.ok()) {
-      AddUnlessEmpty("noise_sigma", *noise, facts);
+    if (const absl::StatusOr<Parameters> noise = EstimateNoise(image); noise.ok()) {
+      AddNoiseFacts(*noise, facts);
     } else {
       PrintWarnings({absl::StrCat("the noise is not estimated: ", noise.status().message())});
     }
@@ -93,12 +101,12 @@ class InfoCommand : public Command {
   }
 
  private:
-  absl::StatusOr<std::vector<double>> EstimateNoise(const formats::Image& image) {
+  absl::StatusOr<Parameters> EstimateNoise(const formats::Image& image) {
     ASSIGN_OR_RETURN(const Client client, connection_.Open());
     Options options{.operation = Denoise{}};
     options.calibrate_only = true;
     ASSIGN_OR_RETURN(const Result result, client.Filter({.input = image.view()}, options));
-    return result.report.parameters.noise_sigma;
+    return result.report.parameters;
   }
 
   std::string path_;
