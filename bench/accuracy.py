@@ -140,8 +140,8 @@ def measure(case: Case, turn: int, arguments: argparse.Namespace) -> Iterator[Ru
 def summarize(group: str, runs: list[Run]) -> bool:
     """Prints a row of the table and any failures, and says whether all is well."""
     judged = [run for run in runs if run.true_db < JUDGED_DB]
-    honest = np.mean([abs(run.reported_db - run.true_db) <= 2 for run in judged] or [1])
-    bounded = np.mean([run.lower_db <= run.true_db for run in judged] or [1])
+    honest = np.mean([abs(run.reported_db - run.true_db) <= 2 for run in judged] or [True])
+    bounded = np.mean([run.lower_db <= run.true_db for run in judged] or [True])
     local = np.mean([run.local_share for run in runs])
     margin = min(run.true_db - run.target for run in runs)
     pictures = [run for run in runs if run.target == 50 and run.case.is_8_bit_picture]
@@ -153,7 +153,8 @@ def summarize(group: str, runs: list[Run]) -> bool:
     for run in failed if group != "all" else []:
         outcome = f"{run.true_db:.1f} dB, worst error {run.worst:.1f}"
         print(f"FAILED: {run.case.name} {run.setting} at {run.target} dB: {outcome}")
-    return not failed and min(honest, bounded) >= LEAST_TRUE_SHARE and local >= LEAST_LOCAL_SHARE
+    is_true = min(honest, bounded) >= LEAST_TRUE_SHARE and local >= LEAST_LOCAL_SHARE
+    return not failed and bool(is_true)
 
 
 def main() -> None:

@@ -1,5 +1,7 @@
 #include "core/kernel_filter.h"
 
+#include <algorithm>
+
 #include "core/advice/scale.h"
 #include "core/advice/warnings.h"
 #include "core/guide/patch_basis.h"
@@ -20,6 +22,10 @@ Cost KernelFilterCost(KernelCost method, const Inputs& inputs, const Options& op
                       int threads) {
   const Spec spec = MakeSpec(inputs, options);
   Cost cost = options.calibrate_only ? Cost{} : method(spec, options);
+  // The warning's memory is free again before any tile starts.
+  const Cost warning = ScaleWarningCost(spec);
+  cost.work += warning.work;
+  cost.shared_bytes += std::max(0.0, warning.shared_bytes - cost.bytes_per_thread);
   if (options.calibration) {
     cost.shared_bytes += sizeof(float) * options.calibration->patch_basis.size();
   } else {

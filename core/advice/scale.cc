@@ -1,6 +1,7 @@
 #include "core/advice/scale.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
 
@@ -8,6 +9,7 @@
 #include "core/base/random.h"
 #include "core/base/samples.h"
 #include "core/kernels/low_rank.h"
+#include "core/tiles/tile_size.h"
 
 namespace hdfilter::internal {
 namespace {
@@ -95,6 +97,17 @@ bool WeightsAreSmall(const Scene& scene) {
 }
 
 }  // namespace
+
+Cost ScaleWarningCost(const Spec& spec) {
+  Spec probe = spec;
+  for (const int axis : {kZ, kY, kX}) {
+    const int64_t radius = std::min(kProbeRadius, spec.window[axis].radius());
+    probe.window[axis] = AxisWindow(spec.shape[axis], radius, 0, spec.border, false);
+  }
+  const double bytes = TileBytes(probe, {1, 1, 1});
+  const double rows = probe.window[kZ].total() * probe.window[kY].total();
+  return {.work = kProbes * (bytes + rows * kLanes * LoadWork(spec)), .shared_bytes = bytes};
+}
 
 void WarnOfScale(const Scene& scene, std::vector<std::string>& warnings) {
   const Spec& spec = scene.spec();

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <limits>
+#include <utility>
 
 #include "core/auto/cost_model.h"
 #include "core/base/tiling.h"
@@ -147,6 +148,7 @@ const Grid& LowRankRoute::ChooseGrid(const Tile& tile) const {
 
 void LowRankRoute::Filter(Tile& tile, const Grid& grid, const Terms& terms) {
   if (std::exchange(started_, &grid) != &grid) {
+    tile.job.monitor.Spend(SharedGridPrice(tile.job.scene.spec(), plan_, grid));
     pass_.Start(tile, grid);
     blurred_ = 0;
   }
