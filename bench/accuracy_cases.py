@@ -74,7 +74,7 @@ def familiar() -> Iterator[Case]:
 
 
 def unfamiliar() -> Iterator[Case]:
-    """No constant was fitted on any of these."""
+    """No constant was fitted on these, except that the risk model's guards were set on logo.png."""
     for name in ("astronaut.png", "coffee.png", "ihc.png", "gravel.png", "moon.png"):
         yield Case("other photographs", name, data.bundled(name)[:400, :400])
     for name in ("logo.png", "page.png", "text.png", "chessboard_RGB.png"):
