@@ -52,7 +52,7 @@ void AddOperationFlags(Denoise& denoise, Flags& flags) {
 void AddFilterFlags(Options& options, Flags& flags) {
   flags.Group("Filter");
   std::visit([&](auto& operation) { AddOperationFlags(operation, flags); }, options.operation);
-  // Denoise picks its own kernel and always computes it exactly.
+  // Denoise picks its own kernel and border, and always computes exactly.
   const bool chooses = !std::holds_alternative<Denoise>(options.operation);
   flags.Group("Filter", chooses);
   flags.AddChoice("--range-kernel", &options.range_kernel,
@@ -60,7 +60,6 @@ void AddFilterFlags(Options& options, Flags& flags) {
                    {"exponential", RangeKernel::kExponential},
                    {"lorentz", RangeKernel::kLorentz}},
                   "How weight falls with difference");
-  flags.Group("Filter");
   flags.AddChoice(
       "--border", &options.border,
       {{"reflect", Border::kReflect}, {"replicate", Border::kReplicate}, {"clip", Border::kClip}},

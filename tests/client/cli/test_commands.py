@@ -270,9 +270,9 @@ def test_help_has_examples(cli, command):
 
 def test_help_hides_flags_that_have_no_use_but_they_stay_accepted(cli, noise):
     shown = {name: cli.run(name, "--help").stdout for name in ("denoise", "nlm")}
-    for flag in ("--guide", "--extra-sigma", "--method", "--landmarks", "--whole-image"):
+    for flag in ("--guide", "--extra-sigma", "--border", "--method", "--whole-image"):
         assert (flag in shown["nlm"], flag in shown["denoise"]) == (True, False), flag
-    assert all(flag in shown["denoise"] for flag in ("--noise-sigma", "--border", "--seed"))
+    assert all(flag in shown["denoise"] for flag in ("--noise-sigma", "--seed"))
     np.save("in.npy", noise(16, 16))
     cli.run("denoise", "in.npy", "out.npy", "--method=exact", "--target-psnr=40", "--landmarks=4")
 
