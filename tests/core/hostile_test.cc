@@ -174,7 +174,7 @@ TEST(FarBackgroundTest, HasNoEffectOnPatchesOrThePapersMethods) {
 TEST(FarBackgroundTest, EachOfManyLevelsKeepsItsDetail) {
   Dice dice(2);
   const Tensor stairs = Make({.type = DataType::kFloat64, .shape = {20, 120}},
-                             [&](At at) { return 1e8 * (at.x / 3) + dice.Real(0, 1); });
+                             [&](At at) { return 1e8 * std::floor(at.x / 3.0) + dice.Real(0, 1); });
   const Options options = {.operation = Bilateral{{1.5}, {0.5}}, .method = Method::kExact};
   EXPECT_LE(MaxDifference(Filtered(stairs, options), BruteForce({stairs.view()}, options)), 1e-4);
 }
