@@ -57,17 +57,17 @@ class Grid:
         places += corner // self._cell
         return np.asarray(np.ravel_multi_index(tuple(places.T), self._counts))
 
-    def mosaic(self, tensors: Tensors, cells: NDArray[Any]) -> Tensors:
-        """Joins cells along the last of their longest axes.
+    def mosaic(self, tensors: Tensors, cells: NDArray[Any], keep_columns: bool) -> Tensors:
+        """Joins cells along one of their longest axes, so that a short axis stays short.
 
-        That way a short axis stays short, and each column comes from one column of the scene, so
-        that denoise sees its stripes.
+        Along the last, each column comes from one column of the scene, so that denoise sees its
+        stripes. Along the first, NLM's patches, which are spread in C order, reach every cell.
         """
         places = np.transpose(np.unravel_index(cells, self._counts))
         # The last cell of a row moves back over its neighbour, so that it is whole.
         corners = np.minimum(places * self._cell, self._shape - self._cell)
         boxes = [tuple(map(slice, at.tolist(), (at + self._cell).tolist())) for at in corners]
-        axis = int(np.flatnonzero(self._cell == self._cell.max())[-1])
+        axis = int(np.flatnonzero(self._cell == self._cell.max())[-1 if keep_columns else 0])
         return {
             name: da.concatenate([tensor[box] for box in boxes], axis)
             for name, tensor in tensors.items()

@@ -43,7 +43,7 @@ def calibrate(
         else:
             cells, values = survey(grid, tensors, request)
             quantiles = None if knows_peak else values.quantiles(_QUANTILES)
-        tensors = grid.mosaic(tensors, cells)
+        tensors = grid.mosaic(tensors, cells, keep_columns=header.options.HasField("denoise"))
     task = functools.partial(_calibrate_on, settings, request, quantiles)
     calibration, report = dask.delayed(task, name="hdfilter-calibrate")(dict(tensors)).compute()
     warnings = report.warnings
