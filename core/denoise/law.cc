@@ -85,6 +85,7 @@ std::vector<Level> MeasureLevels(std::vector<Reading> readings, int64_t terms) {
   }
   if (levels.empty()) return levels;
   std::vector<double> tilts;
+  tilts.reserve(levels.size());
   for (const Level& level : levels) tilts.push_back(level.tilt);
   std::ranges::sort(tilts);
   const double plain = std::max(tilts[tilts.size() / 5], 1.0);

@@ -122,6 +122,7 @@ Recipe MakeRecipe(const DenoiseSettings& settings, const Subspace& subspace, int
 
 std::vector<Recipe> MakeRecipes(const DenoiseSettings& settings, const Subspace& subspace) {
   std::vector<Recipe> recipes;
+  recipes.reserve(subspace.dims());
   for (int64_t k = 0; k < subspace.dims(); ++k) {
     recipes.push_back(MakeRecipe(settings, subspace, k));
   }

@@ -153,12 +153,11 @@ void Residue::KeepPooled(const Projection& projection, Changes& changes) {
       norms[i] += spectrum[i] * spectrum[i];
     }
   }
-  // A plume lifts most of the pools over a pixel, and chance only a few.
+  // A plume lifts several of the pools over a pixel, and chance seldom more than one.
   Pool(gate, sums);
-  const float enough =
-      static_cast<float>(Volume(Size(Grown({Range{0, 1}, Range{0, 1}, Range{0, 1}}, pool_)))) / 2;
+  constexpr float kEnough = 5;
   for (int64_t i = 0; i < length; ++i) {
-    shares[i] = std::min(sums[i] / enough, 1.0F) * shares[i] / std::max(norms[i], 1e-12F);
+    shares[i] = std::min(sums[i] / kEnough, 1.0F) * shares[i] / std::max(norms[i], 1e-12F);
   }
   for (int64_t plane = planes.begin; plane < planes.end; ++plane) {
     find_spectrum(plane);
