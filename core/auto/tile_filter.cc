@@ -25,7 +25,10 @@ constexpr int64_t kTileSamples = 6;
 // An outlier of this many tolerances can fail a tile all by itself if its weights are off by a few
 // percent. Such a tile takes enough samples that several fall beside each outlier.
 constexpr double kDangerousOutlier = 2e5;
-constexpr int64_t kOutlierSamples = 48;
+// So does one whose tolerance is below this share of the budget, as no 8-bit tile's is at 50 dB.
+// The risks tell less well where the error of a smooth surface is.
+constexpr double kStrictTolerance = 0.1;
+constexpr int64_t kCarefulSamples = 48;
 
 // The routes that a plan allows. The exact ones come last, and never give up.
 std::vector<std::unique_ptr<Route>> MakeRoutes(AutoRun& run) {
@@ -105,9 +108,10 @@ double AutoTileFilter::Check(double work, bool retried, TileError& error) {
   const Spec& spec = run_.job.scene.spec();
   tile_.UpdateTolerance();
   const double accepted = kAccepted * tile_.tolerance * static_cast<double>(tile_.valid);
-  const bool endangered = tile_.contrast.largest_outlier() > kDangerousOutlier * tile_.tolerance;
+  const bool endangered = tile_.contrast.largest_outlier() > kDangerousOutlier * tile_.tolerance ||
+                          tile_.tolerance < kStrictTolerance * run_.target.budget();
   const int64_t to_judge = std::max<int64_t>(kCheckShare * work / PixelPrice(spec, tile_.box()),
-                                             endangered ? kOutlierSamples : kTileSamples);
+                                             endangered ? kCarefulSamples : kTileSamples);
   const int64_t for_image = Size(spec.region)[kZ] > 1 ? kVolumeSamples : kImageSamples;
   const int64_t to_report = std::max(to_judge, for_image / run_.tiling.count());
 
