@@ -74,6 +74,20 @@ def test_a_pool_is_sent_a_client_and_gives_the_parents_bytes(place, method):
     assert run_python(code) == "True"
 
 
+def test_grpc_sends_nothing_to_a_forked_childs_own_sockets(server, monkeypatch):
+    monkeypatch.setenv("HDFILTER_SERVER", server.address)
+    code = """
+        import select, socket
+        for _ in range(3):
+            works()  # This leaves a ping pending.
+            if (child := os.fork()) == 0:
+                sockets = [each for _ in range(8) for each in socket.socketpair()]
+                os._exit(len(select.select(sockets, [], [], 0.4)[0]))
+            print(os.waitpid(child, 0)[1])
+    """
+    assert run_python(code).split() == ["0"] * 3
+
+
 def test_errors_progress_and_cancelling_reach_a_forked_child(place, server):
     code = """
         def stop(fraction):

@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 
 import grpc
 
+from hdfilter import _descriptors
 from hdfilter._errors import Error, error_for
 from hdfilter._private_server import PrivateServer
 from hdfilter._settings import Settings
@@ -114,6 +115,7 @@ def _abandon_channels() -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_abandon_channels)
+    _descriptors.guard_forks()
 
 
 def _open_channel(address: str, settings: Settings) -> grpc.Channel:
