@@ -56,6 +56,19 @@ def test_what_can_never_fit_is_refused_from_its_header_with_the_flag():
             assert flag in error.details()
 
 
+def test_auto_stops_at_the_limit_when_its_samples_make_it_dearer():
+    options = {"bilateral": {"sigma_space": [50], "sigma_range": [8]}}
+    speckled = noise(400, 400, 3)
+    with Server("--max-work", 2e10) as server:
+        # The same header is within the limit, and so is an image of few colours.
+        server.filter(request(speckled // 128, options))
+        with pytest.raises(grpc.RpcError) as stopped:
+            server.filter(request(speckled, options))
+        assert stopped.value.code() == grpc.StatusCode.RESOURCE_EXHAUSTED
+        assert "--max-work" in stopped.value.details()
+        wait_for(lambda: at_rest(server))
+
+
 def test_two_gigabyte_cube_is_admitted_under_the_defaults_of_a_24_gib_machine():
     cube = {"type": "DATA_TYPE_UINT16", "shape": [2200, 2200], "channels": 224}
     options = {"bilateral": {"sigma_space": [5], "sigma_range": [100]}}
