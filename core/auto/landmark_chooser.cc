@@ -37,7 +37,7 @@ constexpr double kSettledShare = 0.25;
 // The share of the route's price for running it again on the blurs that it has kept. It is done
 // only if the repairs cost several times that, since the new landmarks will not save all of them.
 constexpr double kRerunShare = 0.35;
-constexpr double kRepairsOverRerun = 2.5;
+constexpr double kRepairsOverRerun = 5;
 // Where the grid is to blame, landmarks are no help. It counts as a residual of this share of its
 // error.
 constexpr double kResidualOverGridError = 0.2;

@@ -12,13 +12,13 @@ namespace hdfilter::internal {
 namespace {
 
 // In tolerances. Risks overstate the error about fivefold, so this is above what the check accepts.
-constexpr double kMeanAllowance = 2.5;
+constexpr double kMeanAllowance = 1.6;
 // No pixel keeps a risk above this many budgets, which bounds the worst error, nor above this many
 // tolerances, which keeps the error of a smooth tile from gathering in a few pixels.
 constexpr double kWorstBudgets = 9;
 constexpr double kWorstTolerances = 65;
 // The grid's share of the mean allowance.
-constexpr double kGridShare = 0.5;
+constexpr double kGridShare = 0.8;
 // Under another guide a neighbour that should not count can differ by any amount, so the worst risk
 // and the grid get this share of the usual.
 constexpr double kGuidedCaution = 0.5;
@@ -26,6 +26,9 @@ constexpr double kGuidedCaution = 0.5;
 constexpr double kRetryMargin = 2;
 constexpr double kMostExcess = 16;
 constexpr int kAttempts = 4;
+// Giving up costs this much more than the rival's price: what was spent so far is lost, and the
+// rival loads its own block.
+constexpr double kGivingUp = 1.15;
 // The most passes in one attempt.
 constexpr int kPasses = 8;
 // The threshold for repairs is lowered in steps of this factor.
@@ -94,11 +97,11 @@ std::optional<Outcome> LowRankRoute::Run(Tile& tile, const Attempt& attempt) {
     return lax && attempt.failures == 0 ? rough_ : std::nullopt;
   };
   const auto terms_for = [&](const Grid& grid) {
-    return Terms{
-        .price = LowRankPrice(spec, Size(tile.box()), grid.steps),
-        .repair = PixelPrice(spec, tile.box(), short_cuts()),
-        .rival = attempt.rival_price / Slowdown(spec, plan_) - SharedGridPrice(spec, plan_, grid),
-        .threshold = Allow(tile).worst};
+    return Terms{.price = LowRankPrice(spec, Size(tile.box()), grid.steps),
+                 .repair = PixelPrice(spec, tile.box(), short_cuts()),
+                 .rival = kGivingUp * attempt.rival_price / Slowdown(spec, plan_) -
+                          SharedGridPrice(spec, plan_, grid),
+                 .threshold = Allow(tile).worst};
   };
 
   const Grid* grid = nullptr;
