@@ -43,6 +43,7 @@ def run(
     *,
     guide: Array | None = None,
     extra_guide: Array | None = None,
+    weights: Array | None = None,
     dtype: Any = None,
     threads: int = 0,
     server: str | None = None,
@@ -55,9 +56,10 @@ def run(
     for name in _ENUMS:
         if name in options:
             options[name] = f"{name}_{options[name]}".upper().replace("-", "_")
-    shape = (*options.get("region", {}).get("shape", image.shape[:-1]), image.shape[-1])
+    whole = (image if guide is None else guide).shape[:-1]
+    shape = (*options.get("region", {}).get("shape", whole), image.shape[-1])
     output = np.empty(0 if options.get("calibrate_only") else shape, dtype or image.dtype)
-    given = {"input": image, "guide": guide, "extra_guide": extra_guide}
+    given = {"input": image, "guide": guide, "extra_guide": extra_guide, "weights": weights}
     arrays = {name: np.ascontiguousarray(each) for name, each in given.items() if each is not None}
     fields = {
         name: {"type": _type(array), "shape": array.shape[:-1], "channels": array.shape[-1]}

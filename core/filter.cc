@@ -58,14 +58,16 @@ absl::StatusOr<Estimate> Plan(const Inputs& inputs, const Options& options, int 
   const TensorInfo& input = inputs.input.info;
   double work = cost.work;
   double per_thread = cost.bytes_per_thread;
-  for (const auto& tensor : {std::optional(inputs.input), inputs.guide, inputs.extra_guide}) {
+  for (const auto& tensor :
+       {std::optional(inputs.input), inputs.guide, inputs.extra_guide, inputs.weights}) {
     if (!tensor) continue;
     work += ScanWork(tensor->info);
     per_thread += kBaseBytesPerChannel * tensor->info.channels;
   }
   // The percentiles keep about one sample in 200 as a double, in vectors that may be half empty.
   const double scan_bytes = 0.1 * input.pixels() * input.channels;
-  Estimate estimate = {.output = internal::OutputInfo(input, options), .work = work};
+  Estimate estimate = {.output = internal::OutputInfo(internal::EnlargedInfo(inputs), options),
+                       .work = work};
   estimate.output_bytes = options.calibrate_only ? 0 : estimate.output.bytes();
   estimate.scratch_bytes = static_cast<size_t>(
       kBaseBytes + std::max(scan_bytes, cost.shared_bytes + per_thread * std::max(threads, 1)));

@@ -4,9 +4,12 @@
 
 #include "core/advice/scale.h"
 #include "core/advice/warnings.h"
+#include "core/auto/method.h"
+#include "core/exact/method.h"
 #include "core/guide/patch_basis.h"
 #include "core/guide/scene.h"
 #include "core/plan/spec.h"
+#include "core/tiles/tally.h"
 
 namespace hdfilter::internal {
 namespace {
@@ -16,12 +19,37 @@ namespace {
 constexpr double kWorkPerTap = 1000;
 constexpr double kBytesPerTap = 32;
 
+// Holes are filled in a pass of their own. So the valid pixels get the same result as without it,
+// and the filled ones meet the target by themselves, however few they are. The published methods
+// know no weights, and leave that pass to "auto".
+Cost FillingCost(const Inputs& inputs, const Options& options) {
+  const Spec spec = SpecForHoles(inputs, options);
+  return options.method == Method::kExact ? ExactCost(spec, options) : AutoCost(spec, options);
+}
+
+Report Fill(const Call& call, const Scene& valid, const TensorInfo& output) {
+  const Spec spec = SpecForHoles(call.inputs, call.options);
+  const Scene scene = valid.ForFilling(spec, call.options);
+  const Sink sink(scene.input(), spec.region, output, call.output);
+  const KernelRun run = call.options.method == Method::kExact ? RunExact : RunAuto;
+  Report report;
+  run({call.options, scene, sink, call.monitor, call.clock}, report);
+  return report;
+}
+
 }  // namespace
 
 Cost KernelFilterCost(KernelCost method, const Inputs& inputs, const Options& options,
                       int threads) {
   const Spec spec = MakeSpec(inputs, options);
   Cost cost = options.calibrate_only ? Cost{} : method(spec, options);
+  if (!options.calibrate_only && (options.fill || (inputs.weights && inputs.guide))) {
+    // Weights call for that pass only beside far values, which is too rare to charge them for.
+    const Cost filling = FillingCost(inputs, options);
+    cost.work += options.fill ? filling.work : 0;
+    cost.bytes_per_thread = std::max(cost.bytes_per_thread, filling.bytes_per_thread);
+    cost.shared_bytes = std::max(cost.shared_bytes, filling.shared_bytes);
+  }
   // The warning's memory is free again before any tile starts.
   const Cost warning = ScaleWarningCost(spec);
   cost.work += warning.work;
@@ -45,7 +73,7 @@ absl::StatusOr<Report> RunKernelFilter(KernelRun method, const Call& call) {
   const Spec spec = MakeSpec(inputs, options);
   const absl::StatusOr<Scene> scene = Scene::Open(inputs, options, spec, monitor, clock);
   if (!scene.ok()) return scene.status();
-  const TensorInfo output_info = OutputInfo(inputs.input.info, options);
+  const TensorInfo output_info = OutputInfo(EnlargedInfo(inputs), options);
   Report report = {.method = options.method, .parameters = spec.parameters};
   if (options.method == Method::kAuto) report.parameters.target_psnr_db = options.target_psnr_db;
   if (options.method == Method::kMonteCarlo) {
@@ -63,14 +91,31 @@ absl::StatusOr<Report> RunKernelFilter(KernelRun method, const Call& call) {
     WarnOfClampedValues(scene->input(), report.warnings);
   }
   if (inputs.extra_guide) WarnOfFarValues(*scene->extra_guide(), "extra guide", report.warnings);
-  WarnOfLostHoles(scene->input(), output_info, report.warnings);
+  if (!options.fill) WarnOfLostHoles(scene->input(), output_info, report.warnings);
   if (options.calibrate_only) {
     report.error.peak = scene->peak();
     report.calibration = scene->calibration();
     return report;
   }
   const Sink sink(scene->input(), spec.region, output_info, output);
+  const bool fills = scene->needs_filling(options);
+  monitor.BeginPass(0, fills ? 2 : 1);
   method({options, *scene, sink, monitor, clock}, report);
+  if (fills) {
+    monitor.BeginPass(1, 2);
+    AddFilling(Fill(call, *scene, output_info), report);
+  }
+  if (!options.fill) {
+    report.unfilled_pixels = 0;
+    return report;
+  }
+  const ChannelScan& scan = scene->input().scan();
+  if (scan.active.empty() && !scan.empty.empty())
+    report.unfilled_pixels = Volume(Size(spec.region));
+  if (report.unfilled_pixels > 0 || !scan.empty.empty()) {
+    WarnOfLostHoles(scene->input(), output_info, report.warnings);
+  }
+  WarnOfTransparentFill(inputs.input.info, report.filled_pixels, report.warnings);
   return report;
 }
 

@@ -46,6 +46,7 @@ Parameters FromProto(const v1::Parameters& message) {
     parameters.noise.push_back(FromProto(noise));
   }
   parameters.noise_summary = message.noise_summary();
+  Copy(message.patch_radii(), parameters.patch_radii);
   return parameters;
 }
 
@@ -65,6 +66,7 @@ v1::Parameters ToProto(const Parameters& parameters) {
   message.set_subspace_dims(parameters.subspace_dims);
   for (const ChannelNoise& noise : parameters.noise) *message.add_noise() = ToProto(noise);
   message.set_noise_summary(parameters.noise_summary);
+  Copy(parameters.patch_radii, message.mutable_patch_radii());
   return message;
 }
 
@@ -158,7 +160,9 @@ absl::StatusOr<Report> FromProto(const v1::Report& message) {
                 .parameters = FromProto(message.parameters()),
                 .error = FromProto(message.error()),
                 .timing = FromProto(message.timing()),
-                .request_id = message.request_id()};
+                .request_id = message.request_id(),
+                .filled_pixels = message.filled_pixels(),
+                .unfilled_pixels = message.unfilled_pixels()};
   Copy(message.shape(), report.shape);
   Copy(message.warnings(), report.warnings);
   if (message.has_calibration()) report.calibration = FromProto(message.calibration());
@@ -179,6 +183,8 @@ v1::Report ToProto(const Report& report) {
   Copy(report.warnings, message.mutable_warnings());
   if (report.calibration) *message.mutable_calibration() = ToProto(*report.calibration);
   message.set_request_id(report.request_id);
+  message.set_filled_pixels(report.filled_pixels);
+  message.set_unfilled_pixels(report.unfilled_pixels);
   return message;
 }
 

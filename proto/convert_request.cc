@@ -16,7 +16,7 @@ static_assert(ToEnum<v1::DataType>(DataType::kFloat64) == v1::DataType_MAX);
 static_assert(ToEnum<v1::Method>(Method::kMonteCarlo) == v1::Method_MAX);
 static_assert(ToEnum<v1::RangeKernel>(RangeKernel::kLorentz) == v1::RangeKernel_MAX);
 static_assert(ToEnum<v1::NoiseModel>(NoiseModel::kRician) == v1::NoiseModel_MAX);
-static_assert(ToEnum<v1::Border>(Border::kClip) == v1::Border_MAX);
+static_assert(ToEnum<v1::Border>(Border::kWrap) == v1::Border_MAX);
 static_assert(ToEnum<v1::LandmarkSelection>(LandmarkSelection::kUniform) ==
               v1::LandmarkSelection_MAX);
 
@@ -53,6 +53,8 @@ Nlm FromProto(const v1::Nlm& message) {
   if (message.has_patch_radius()) nlm.patch_radius = message.patch_radius();
   if (message.has_search_radius()) nlm.search_radius = message.search_radius();
   if (message.has_pca_dims()) nlm.pca_dims = message.pca_dims();
+  Copy(message.patch_radii(), nlm.patch_radii);
+  Copy(message.search_radii(), nlm.search_radii);
   return nlm;
 }
 
@@ -62,6 +64,8 @@ void SetOperation(const Nlm& nlm, v1::Options& options) {
   message.set_patch_radius(nlm.patch_radius);
   message.set_search_radius(nlm.search_radius);
   message.set_pca_dims(nlm.pca_dims);
+  Copy(nlm.patch_radii, message.mutable_patch_radii());
+  Copy(nlm.search_radii, message.mutable_search_radii());
 }
 
 Denoise FromProto(const v1::Denoise& message) {
@@ -170,6 +174,8 @@ absl::StatusOr<Options> FromProto(const v1::Options& message) {
   }
   if (message.has_calibration()) options.calibration = FromProto(message.calibration());
   options.calibrate_only = message.calibrate_only();
+  options.fill = message.fill();
+  options.upsample = message.upsample();
   return options;
 }
 
@@ -193,6 +199,8 @@ v1::Options ToProto(const Options& options) {
   }
   if (options.calibration) *message.mutable_calibration() = ToProto(*options.calibration);
   message.set_calibrate_only(options.calibrate_only);
+  message.set_fill(options.fill);
+  message.set_upsample(options.upsample);
   return message;
 }
 

@@ -27,6 +27,7 @@ std::vector<TensorView*> Present(Inputs& inputs) {
   std::vector<TensorView*> views = {&inputs.input};
   if (inputs.guide) views.push_back(&*inputs.guide);
   if (inputs.extra_guide) views.push_back(&*inputs.extra_guide);
+  if (inputs.weights) views.push_back(&*inputs.weights);
   return views;
 }
 
@@ -55,6 +56,10 @@ absl::StatusOr<Job> Job::Plan(const v1::FilterHeader& header, int threads) {
     inputs.extra_guide = TensorView{};
     status.Update(Describe(header.extra_guide(), "extra_guide", *inputs.extra_guide));
   }
+  if (header.has_weights()) {
+    inputs.weights = TensorView{};
+    status.Update(Describe(header.weights(), "weights", *inputs.weights));
+  }
   if (!status.ok()) return status;
 
   absl::StatusOr<Estimate> estimate = hdfilter::Plan(inputs, job.options_, threads);
@@ -81,6 +86,7 @@ absl::StatusOr<proto::Chunk> Job::TakeSamples(v1::FilterRequest& request) const 
   if (inputs_.extra_guide) {
     take("extra_guide", inputs_.extra_guide->info, *request.mutable_extra_guide());
   }
+  if (inputs_.weights) take("weights", inputs_.weights->info, *request.mutable_weights());
   if (!status.ok()) return status;
   return proto::Chunk(grpc::ByteBuffer(pieces.data(), pieces.size()));
 }
@@ -138,6 +144,7 @@ v1::FilterHeader HeaderOf(const v1::FilterRequest& request) {
   *header.mutable_input() = request.input().info();
   if (request.has_guide()) *header.mutable_guide() = request.guide().info();
   if (request.has_extra_guide()) *header.mutable_extra_guide() = request.extra_guide().info();
+  if (request.has_weights()) *header.mutable_weights() = request.weights().info();
   header.set_request_id(request.request_id());
   return header;
 }

@@ -1,6 +1,12 @@
 find_package(GTest REQUIRED)
 include(GoogleTest)
 
+# An emulator runs the tests some fifty times slower.
+set(hdfilter_test_seconds 300)
+if(CMAKE_CROSSCOMPILING)
+  set(hdfilter_test_seconds 3600)
+endif()
+
 # hdfilter_test(NAME SOURCES file... LIBRARIES target...) adds a GoogleTest program to ctest.
 function(hdfilter_test name)
   cmake_parse_arguments(arg "" "" "SOURCES;LIBRARIES" ${ARGN})
@@ -9,7 +15,8 @@ function(hdfilter_test name)
   # Tests compile in half the time at -O1. The code that they test is optimised as ever.
   target_compile_options(${name} PRIVATE $<$<CONFIG:Release>:-O1>)
   target_link_libraries(${name} PRIVATE ${arg_LIBRARIES} GTest::gmock GTest::gtest_main)
-  gtest_discover_tests(${name} NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 PROPERTIES TIMEOUT 300)
+  gtest_discover_tests(${name} NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
+                       PROPERTIES TIMEOUT ${hdfilter_test_seconds})
 endfunction()
 
 add_subdirectory(core)

@@ -22,12 +22,13 @@ namespace {
 
 // NOLINTNEXTLINE(bugprone-macro-parentheses): `name` is a member's.
 #define FIELD(name) std::pair(#name, &CostConstants::name)
-constexpr std::array kFields = {
-    FIELD(exact_rows),     FIELD(shared_rows),   FIELD(rough_rows),     FIELD(plain_pixel),
-    FIELD(guided_pixel),   FIELD(rough_pixel),   FIELD(uncached_pixel), FIELD(pixel),
-    FIELD(border_tap),     FIELD(gather),        FIELD(blur),           FIELD(mix),
-    FIELD(evaluate),       FIELD(uncached_sums), FIELD(landmark),       FIELD(finish_pixel),
-    FIELD(finish_channel), FIELD(tile),          FIELD(grid_entry)};
+constexpr std::array kFields = {FIELD(exact_rows),     FIELD(shared_rows),    FIELD(rough_rows),
+                                FIELD(plain_pixel),    FIELD(guided_pixel),   FIELD(rough_pixel),
+                                FIELD(uncached_pixel), FIELD(pixel),          FIELD(border_tap),
+                                FIELD(gather),         FIELD(blur),           FIELD(mix),
+                                FIELD(evaluate),       FIELD(uncached_sums),  FIELD(landmark),
+                                FIELD(finish_pixel),   FIELD(finish_channel), FIELD(tile),
+                                FIELD(grid_entry),     FIELD(giver),          FIELD(square)};
 static_assert(sizeof(CostConstants) == kFields.size() * sizeof(double), "list every constant");
 
 // Pieces that cost more are left out, to keep the run short.

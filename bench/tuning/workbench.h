@@ -23,7 +23,9 @@ struct Workbench {
   // Loads a tile for the low-rank route.
   void Begin(int64_t index) {
     changes.Reset(tiling[index], scene.input().planes());
-    tile.Begin(index, Sources(spec.window, tiling[index]), changes, clock);
+    tile.Begin(index, changes, clock);
+    tile.Load(Sources(spec.window, tiling[index]));
+    tile.Survey();
   }
 
   ProgressHook no_hook;

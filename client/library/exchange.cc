@@ -180,6 +180,9 @@ absl::StatusOr<Request> MakeRequest(const Inputs& inputs, const Options& options
     status.Update(
         AddTensor(*inputs.extra_guide, "extra_guide", *header.mutable_extra_guide(), request));
   }
+  if (inputs.weights) {
+    status.Update(AddTensor(*inputs.weights, "weights", *header.mutable_weights(), request));
+  }
   if (!status.ok()) return status;
   return request;
 }

@@ -34,7 +34,9 @@ void WarnOfIdleOptions(const Options& options, std::vector<std::string>& warning
       Rule{"whole_image", sampling.whole_image, samples, "the method monte-carlo"},
       Rule{"column_normalization", !sampling.column_normalization, whole_image,
            "the method monte-carlo with whole_image"},
-      Rule{"search_radius", nlm != nullptr && nlm->search_radius != Nlm().search_radius,
+      Rule{"search_radius",
+           nlm != nullptr &&
+               (nlm->search_radius != Nlm().search_radius || !nlm->search_radii.empty()),
            !whole_image, "searches without whole_image"},
       Rule{"border", options.border != defaults.border, !denoises, "bilateral and nlm"}};
   for (const Rule& rule : rules) {

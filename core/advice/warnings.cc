@@ -57,4 +57,12 @@ void WarnOfLostHoles(const Source& input, const TensorInfo& output,
       after ? absl::StrFormat("nodata %g", *after) : "0, or saturate if infinite"));
 }
 
+void WarnOfTransparentFill(const TensorInfo& input, int64_t filled_pixels,
+                           std::vector<std::string>& warnings) {
+  if (!input.alpha_channel || filled_pixels == 0) return;
+  warnings.emplace_back(
+      "the alpha channel is copied, so transparent pixels stay transparent where they were filled: "
+      "drop that channel to see them");
+}
+
 }  // namespace hdfilter::internal

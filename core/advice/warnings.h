@@ -21,6 +21,10 @@ void WarnOfClampedValues(const Source& input, std::vector<std::string>& warnings
 void WarnOfLostHoles(const Source& input, const TensorInfo& output,
                      std::vector<std::string>& warnings);
 
+// Warns that filled pixels keep their alpha of 0.
+void WarnOfTransparentFill(const TensorInfo& input, int64_t filled_pixels,
+                           std::vector<std::string>& warnings);
+
 }  // namespace hdfilter::internal
 
 #endif  // CORE_ADVICE_WARNINGS_H_

@@ -19,8 +19,8 @@ class Contrast {
  public:
   explicit Contrast(const Scene& scene);
 
-  // Takes the mean and the variance from `sample`, the offsets of some valid pixels. Then it reads
-  // every pixel of the block, since a sample misses the rare ones that can hold all the error.
+  // Takes the mean and the variance from `sample`, the offsets of some givers. Unless those are
+  // coarse it then reads all, since a sample misses the rare ones that can hold all the error.
   void Survey(const Block& block, const Layout& tile, std::span<const int64_t> sample);
 
   // These turn the squares of the value planes into such figures.

@@ -29,14 +29,23 @@ double BorderShare(const AxisWindow& window, const Range& range, int64_t extent)
 
 double RowsPrice(const Spec& spec, const Vec3& size, std::optional<Rough> rough,
                  const CostConstants& constants) {
+  if (spec.weighted) return GiversPrice(spec, DivideUp(Volume(size), kLanes), 1, constants);
   const double work = Lanes(size) * ExactPixelWork(spec);
   if (rough) return constants.rough_rows * rough->kept * work;
   const bool shares = SharesWeights(spec.window, spec.value_planes, size);
   return (shares ? constants.shared_rows : constants.exact_rows) * work;
 }
 
+double GiversPrice(const Spec& spec, int64_t squares, double share,
+                   const CostConstants& constants) {
+  const double square = constants.giver * kLanes * share * ExactPixelWork(spec) + constants.square;
+  return static_cast<double>(squares) * square;
+}
+
 double PixelPrice(const Spec& spec, const Box& tile, std::optional<Rough> rough,
                   const CostConstants& constants) {
+  // A pixel of an upsampled input takes a whole square.
+  if (spec.upsamples()) return GiversPrice(spec, 1, 1, constants) + constants.pixel;
   const Window& window = spec.window;
   const double taps =
       Lanes({window[kZ].MaxSources(1), window[kY].MaxSources(1), window[kX].MaxSources(1)});

@@ -48,11 +48,19 @@ struct CostConstants {
   double tile = 2e5;
   // For each entry of the matrices that are fitted to the window.
   double grid_entry = 790;
+
+  // For each operation that ExactPixelWork counts in a weighted block, and for each square.
+  double giver = 1;
+  double square = 1e4;
 };
 
 // A tile of this size, row by row.
 double RowsPrice(const Spec& spec, const Vec3& size, std::optional<Rough> rough = {},
                  const CostConstants& constants = {});
+
+// So many squares of a weighted block, if this share of its pixels gives.
+double GiversPrice(const Spec& spec, int64_t squares, double share,
+                   const CostConstants& constants = {});
 
 // One pixel of `tile`, on average.
 double PixelPrice(const Spec& spec, const Box& tile, std::optional<Rough> rough = {},

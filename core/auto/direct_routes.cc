@@ -57,21 +57,33 @@ void InParts(Tile& tile, const Filter& filter) {
 
 }  // namespace
 
+Box RowsRoute::Needs(const Tile& tile) const {
+  const Spec& spec = tile.job.scene.spec();
+  return spec.weighted ? Sources(spec.window, tile.box()) : tile.exact.TileSources(tile.box());
+}
+
 double RowsRoute::Price(const Tile& tile) const {
-  return RowsPrice(tile.job.scene.spec(), Size(tile.box()), rough_);
+  const Spec& spec = tile.job.scene.spec();
+  if (!spec.weighted || !tile.loaded) return RowsPrice(spec, Size(tile.box()), rough_);
+  return GiversPrice(spec, CountSquares(tile.block, tile.box()), tile.block.givers().giving.share);
 }
 
 std::optional<Outcome> RowsRoute::Run(Tile& tile, const Attempt& attempt) {
   if (attempt.failures > 0) return std::nullopt;
   const double price = Price(tile);
   tile.job.monitor.Spend(price);
-  tile.Load(tile.exact.TileSources(tile.box()));
+  if (rough_) tile.Survey();
   InParts(tile, [&](ExactFilter& exact, Changes& changes) {
     exact.FilterTile(tile.block, changes, rough_);
   });
   if (rough_) SetRoughRisks(tile);
   tile.clock->Lap("filter");
   return Outcome{.exact = !rough_, .work = price, .tally = {.direct_pixels = tile.valid}};
+}
+
+Box PixelsRoute::Needs(const Tile& tile) const {
+  // Any route's block covers the sources.
+  return tile.loaded ? tile.block.layout.box : Sources(tile.job.scene.spec().window, tile.box());
 }
 
 double PixelsRoute::Price(const Tile& tile) const {
@@ -86,7 +98,7 @@ std::optional<Outcome> PixelsRoute::Run(Tile& tile, const Attempt& /*attempt*/) 
     changes.planes.Fill(0);
     ForEachRow(box, [&](Vec3 pixel) {
       for (; pixel[kX] < box[kX].end; ++pixel[kX]) {
-        if (!block.IsHole(block.layout.Offset(pixel))) exact.Repair(block, pixel, changes);
+        if (block.Receives(block.layout.Offset(pixel))) exact.Repair(block, pixel, changes);
       }
     });
   });

@@ -14,6 +14,7 @@ class RowsRoute : public Route {
  public:
   explicit RowsRoute(std::optional<Rough> rough = {}) : rough_(rough) {}
 
+  Box Needs(const Tile& tile) const override;
   double Price(const Tile& tile) const override;
   std::optional<Outcome> Run(Tile& tile, const Attempt& attempt) override;
 
@@ -25,6 +26,7 @@ class RowsRoute : public Route {
 // window dwarfs the image.
 class PixelsRoute : public Route {
  public:
+  Box Needs(const Tile& tile) const override;
   double Price(const Tile& tile) const override;
   std::optional<Outcome> Run(Tile& tile, const Attempt& attempt) override;
 };

@@ -33,9 +33,6 @@ constexpr double kGivingUp = 1.15;
 constexpr int kPasses = 8;
 // The threshold for repairs is lowered in steps of this factor.
 constexpr float kThresholdStep = 0.7F;
-// Rough repairs are off by up to a few percent of their change. They serve while the tolerance is
-// at least this share of the budget, which it is in 8-bit images, and no check has failed.
-constexpr double kLeastRoughTolerance = 0.1;
 
 // The landmarks of a tile with little detail: these and one for each dimension, up to a limit. The
 // route is tried wherever those would pay, since giving up costs little.
@@ -74,6 +71,10 @@ LowRankRoute::LowRankRoute(const LowRankPlan& plan, std::optional<Rough> rough, 
                            Monitor& monitor)
     : plan_(plan), rough_(rough), chooser_(plan.max_landmarks), pass_(blurs, monitor) {}
 
+Box LowRankRoute::Needs(const Tile& tile) const {
+  return Sources(tile.job.scene.spec().window, tile.box());
+}
+
 double LowRankRoute::Price(const Tile& tile) const {
   return LeastLowRankPrice(tile.job.scene.spec(), plan_, Size(tile.box()));
 }
@@ -82,7 +83,7 @@ std::optional<Outcome> LowRankRoute::Run(Tile& tile, const Attempt& attempt) {
   if (attempt.failures == kAttempts) return std::nullopt;
   const Spec& spec = tile.job.scene.spec();
   if (attempt.failures == 0) {
-    tile.Load(Sources(spec.window, tile.box()));
+    tile.Survey();
     chooser_.Begin(tile);
     started_ = nullptr;
     ceiling_ = std::numeric_limits<double>::infinity();
@@ -92,9 +93,9 @@ std::optional<Outcome> LowRankRoute::Run(Tile& tile, const Attempt& attempt) {
     ceiling_ = left.sum_below / static_cast<double>(tile.valid) /
                (kRetryMargin * std::min(attempt.excess, kMostExcess));
   }
+  // Rough repairs are off by up to a few percent of their change.
   const auto short_cuts = [&] {
-    const bool lax = tile.tolerance >= kLeastRoughTolerance * tile.target.budget();
-    return lax && attempt.failures == 0 ? rough_ : std::nullopt;
+    return tile.target.IsStrict(tile.tolerance) || attempt.failures > 0 ? std::nullopt : rough_;
   };
   const auto terms_for = [&](const Grid& grid) {
     return Terms{.price = LowRankPrice(spec, Size(tile.box()), grid.steps),
@@ -114,7 +115,7 @@ std::optional<Outcome> LowRankRoute::Run(Tile& tile, const Attempt& attempt) {
       if (!affordable) return std::nullopt;
     }
     Filter(tile, *grid, terms_for(*grid));
-    if (pass<kPasses&& & ChooseGrid(tile)> grid) continue;
+    if (&ChooseGrid(tile) > grid && pass < kPasses) continue;
     Terms terms = terms_for(*grid);
     terms.threshold = ListRisky(tile);
     const bool served = pass < kPasses && chooser_.Serve(tile, risky_, *grid, terms);

@@ -24,6 +24,7 @@ class LowRankRoute : public Route {
   LowRankRoute(const LowRankPlan& plan, std::optional<Rough> rough, BlurCache& blurs,
                Monitor& monitor);
 
+  Box Needs(const Tile& tile) const override;
   double Price(const Tile& tile) const override;
   std::optional<Outcome> Run(Tile& tile, const Attempt& attempt) override;
 

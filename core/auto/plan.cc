@@ -38,7 +38,7 @@ std::optional<AutoPlan> MakeAutoPlan(const Spec& spec, const Options& options) {
   const double rows = RowsPrice(spec, size, plan.rough);
   const double pixels = PixelPrice(spec, FirstTile(spec, size)) * static_cast<double>(Volume(size));
   const double direct = std::min(rows, pixels);
-  const bool may_pay = options.target_psnr_db <= kHighestLowRankTargetDb &&
+  const bool may_pay = options.target_psnr_db <= kHighestLowRankTargetDb && !spec.upsamples() &&
                        LeastLowRankPrice(spec, low_rank, size) < direct;
   if (may_pay) {
     plan.low_rank = low_rank;
@@ -55,7 +55,7 @@ std::optional<AutoPlan> MakeAutoPlan(const Spec& spec, const Options& options) {
     for (const Grid& grid : low_rank.grids) {
       plan.cost.shared_bytes += KeptBlurBytes(spec, size, grid.steps);
     }
-  } else if (!plan.rough && rows <= pixels) {
+  } else if (!plan.rough && rows <= pixels && !spec.weighted && !options.fill) {
     return std::nullopt;
   }
   // The risks and the exposure, which are no larger than the changes and the block of one channel.

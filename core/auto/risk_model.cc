@@ -24,7 +24,8 @@ constexpr double kLeastSpread = 5e-3;
 }  // namespace
 
 LowRankRisks::LowRankRisks(const Tile& tile, const RiskConstants& constants)
-    : contrast_(tile.contrast), constants_(constants) {
+    : contrast_(tile.contrast), constants_(constants), mean_gives_(tile.block.giving.mean) {
+  unevenness_ = tile.block.giving.mean_square / (mean_gives_ * mean_gives_);
   for (const AxisWindow& axis : tile.job.scene.spec().window) {
     own_weight_ /= static_cast<float>(axis.total());
   }
@@ -47,10 +48,12 @@ RiskModel LowRankRisks::Model(double mean_residual, const Grid& grid) const {
   const auto squared_grid = static_cast<float>(grid.error * grid.error + kRoundingGrid);
   const float noise =
       constants_.grid_guard * squared_grid + (grid.dithered ? constants_.dither : 0);
-  const float guarded = std::min(1.0F, std::sqrt(own_weight_ / kFullyGuardedWeight));
+  const float one_weight = own_weight_ * unevenness_;
+  const float guarded = std::min(1.0F, std::sqrt(one_weight / kFullyGuardedWeight));
   const float neighbours = static_cast<float>(mean_residual) + kUnseenResidual;
   return {
       .own_weight = own_weight_,
+      .mean_gives = mean_gives_,
       .channel_weights = contrast_.channel_weights(),
       .mean = contrast_.mean(),
       .variance = contrast_.variance(),
@@ -59,7 +62,7 @@ RiskModel LowRankRisks::Model(double mean_residual, const Grid& grid) const {
       .misweight = {.alone = {.square = constants_.own_residual},
                     .over_density = {.constant = constants_.grid * squared_grid,
                                      .linear = constants_.both_residuals * neighbours},
-                    .over_squared_density = {.constant = noise * own_weight_,
+                    .over_squared_density = {.constant = noise * one_weight,
                                              .linear = guarded * constants_.both_guard * neighbours,
                                              .square = guarded * constants_.own_guard}}};
 }
@@ -80,7 +83,7 @@ void SetRoughRisks(Tile& tile, const RiskConstants& constants) {
     RateRoughRow({.changes = {changes[0] + offset, changes.stride()},
                   .channel_weights = tile.contrast.channel_weights(),
                   .exposure = tile.contrast.Exposure(start),
-                  .first_guide = tile.block.guide[0] + tile.block.layout.Offset(start),
+                  .receivers = tile.block.receivers() + tile.block.layout.Offset(start),
                   .width = tile.box()[kX].size()},
                  constants.rough, tile.risks[0] + offset);
   });

@@ -49,7 +49,10 @@ class LowRankRisks {
  private:
   const Contrast& contrast_;
   RiskConstants constants_;
+  // The weight that a pixel gives itself, and how much more than that one giver's is typically.
   float own_weight_ = 1;
+  float unevenness_;
+  float mean_gives_;
 };
 
 // The risk of the pixel at `offset` in the tile, which was just repaired with the short cuts.

@@ -34,6 +34,9 @@ class Route {
  public:
   virtual ~Route() = default;
 
+  // The box that Run needs in the tile's block.
+  virtual Box Needs(const Tile& tile) const = 0;
+
   // What a tile is expected to cost. Routes are tried from the cheapest on.
   virtual double Price(const Tile& tile) const = 0;
 

@@ -18,7 +18,7 @@ constexpr double kShareOfStep = 0.3;
 // A surface is looked at through its slope, where the grid's ripple stands out against noise that
 // the filter has smoothed. So a tolerance below this share of the budget, which is the least that
 // an 8-bit image has, gets a growing margin of up to 12 dB.
-constexpr double kSmoothShare = 0.14;
+constexpr double kSmoothShare = 0.138;
 constexpr double kSurfaceMargin = 1.0 / 16;
 // The contract asks for at most 35 dB over the target. This has most of that margin too.
 constexpr double kMostExtraDb = 45;
@@ -40,5 +40,7 @@ double Target::Tolerance(double squared_change) const {
   const double margin = std::clamp(asked / (kSmoothShare * budget_), kSurfaceMargin, 1.0);
   return std::clamp(margin * asked, floor_, budget_);
 }
+
+bool Target::IsStrict(double tolerance) const { return tolerance < kSmoothShare * budget_; }
 
 }  // namespace hdfilter::internal

@@ -2,6 +2,10 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
+#include <numbers>
+#include <numeric>
+#include <utility>
 
 #include "core/tiles/run_tiles.h"
 
@@ -24,28 +28,70 @@ constexpr double kTypicalOverTercile = 5;
 Tile::Tile(const Job& job, const Target& target)
     : job(job), target(target), exact(job.scene.spec().window, job.monitor), contrast(job.scene) {}
 
-void Tile::Begin(int64_t index, const Box& sources, Changes& changes, StageClock& clock) {
+void Tile::Begin(int64_t index, Changes& changes, StageClock& clock) {
   this->changes = &changes;
   this->clock = &clock;
   random = Random(job.options.seed, index);
   frame = job.scene.FrameOf(box());
-  job.scene.Load(sources, block, frame);
-  valid = CountValid(block, box());
+  loaded = surveyed_ = false;
+  valid = Volume(Size(box()));
   tolerance = target.budget();
   risks.Resize(1, layout().length());
-  if (valid > 0) {
-    Draw(kSamplePixels, sample_);
-    contrast.Survey(block, layout(), sample_);
-    probes_.clear();
-    for (size_t i = 0; i < sample_.size(); i += 2) {
-      probes_.push_back(layout().Offset(block.layout.Position(sample_[i])));
-    }
-  }
-  clock.Lap("guide");
 }
 
 void Tile::Load(const Box& sources) {
-  if (sources != block.layout.box) job.scene.Load(sources, block, frame);
+  if (std::exchange(loaded, true) && sources == block.layout.box) return;
+  job.scene.Load(sources, block, frame);
+  valid = CountValid(block, box());
+  clock->Lap("guide");
+}
+
+template <class Difference>
+double Tile::Square(const Difference& difference) const {
+  double sum = 0;
+  for (int64_t c = 0; c < block.channels(); ++c) {
+    sum += contrast.channel_weights()[c] * std::pow(difference(c), 2);
+  }
+  return sum;
+}
+
+void Tile::Survey() {
+  if (std::exchange(surveyed_, true)) return;
+  Draw(kSamplePixels, sample_);
+  probes_.clear();
+  for (size_t i = 0; i < sample_.size(); i += 2) {
+    probes_.push_back(layout().Offset(block.layout.Position(sample_[i])));
+  }
+  if (block.weighted()) DrawGivers();
+  contrast.Survey(block, layout(), sample_);
+  if (block.lacking != nullptr) {
+    // A filled pixel has no change. What a filter would take from the known ones stands in for it.
+    std::array<double, kSamplePixels / 2> squares{};
+    for (size_t i = 0; i < squares.size(); ++i) {
+      squares[i] = Square([&](int64_t c) {
+        const float* values = block.givers().values[c];
+        return (1.0 * values[sample_[2 * i]] - values[sample_[2 * i + 1]]) / std::numbers::sqrt2;
+      });
+    }
+    SetTolerance(squares);
+  }
+  clock->Lap("guide");
+}
+
+void Tile::DrawGivers() {
+  const Block& givers = block.givers();
+  std::vector<int64_t> all(givers.layout.length());
+  int64_t count = 0;
+  for (int64_t i = 0; i < std::ssize(all); ++i) {
+    all[count] = i;
+    count += givers.gives[i] > 0 ? 1 : 0;
+  }
+  const double phase = random.Uniform();
+  for (int64_t i = 0; i < kSamplePixels; i += 2) {
+    const auto first = static_cast<int64_t>((i + 2 * phase) / kSamplePixels * (count - 1));
+    sample_[i] = all[first];
+    sample_[i + 1] = all[std::min(first + 1, count - 1)];
+  }
 }
 
 void Tile::Draw(int64_t count, std::vector<int64_t>& pixels) {
@@ -86,22 +132,24 @@ void Tile::Draw(int64_t count, std::vector<int64_t>& pixels) {
 }
 
 void Tile::UpdateTolerance() {
+  if (block.lacking != nullptr) return;
   std::array<double, kSamplePixels / 2> squares{};
-  double sum = 0;
   for (size_t i = 0; i < squares.size(); ++i) {
-    for (int64_t c = 0; c < block.channels(); ++c) {
-      const double change = changes->planes[c][probes_[i]];
-      squares[i] += contrast.channel_weights()[c] * change * change;
-    }
-    sum += squares[i];
+    squares[i] = Square([&](int64_t c) { return 1.0 * changes->planes[c][probes_[i]]; });
   }
+  SetTolerance(squares);
+}
+
+void Tile::SetTolerance(std::span<double> squared_changes) {
+  const double sum = std::accumulate(squared_changes.begin(), squared_changes.end(), 0.0);
   if (!std::isfinite(sum)) {
     tolerance = target.Tolerance(0);
     return;
   }
-  auto* const tercile = squares.begin() + squares.size() / 3;
-  std::ranges::nth_element(squares, tercile);
-  tolerance = target.Tolerance(std::min(kTypicalOverTercile * *tercile, sum / squares.size()));
+  const auto tercile = squared_changes.begin() + std::ssize(squared_changes) / 3;
+  std::ranges::nth_element(squared_changes, tercile);
+  const double mean = sum / static_cast<double>(squared_changes.size());
+  tolerance = target.Tolerance(std::min(kTypicalOverTercile * *tercile, mean));
 }
 
 }  // namespace hdfilter::internal

@@ -4,6 +4,7 @@
 #define CORE_AUTO_TILE_H_
 
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include "core/auto/contrast.h"
@@ -18,11 +19,15 @@ namespace hdfilter::internal {
 struct Tile {
   Tile(const Job& job, const Target& target);
 
-  // Starts on tile `index`, whose box `changes` has, and loads `sources`.
-  void Begin(int64_t index, const Box& sources, Changes& changes, StageClock& clock);
+  // Starts on tile `index`, whose box `changes` has. Until it is loaded, every pixel counts as
+  // valid.
+  void Begin(int64_t index, Changes& changes, StageClock& clock);
 
   // Makes `block` cover exactly `sources`.
   void Load(const Box& sources);
+
+  // Brings `contrast` up to date, as an approximate route must before it starts.
+  void Survey();
 
   // Draws `count` valid pixels, as offsets in the block: half from the tile, and half from the
   // tile and its near surroundings. The tile must have one.
@@ -43,7 +48,8 @@ struct Tile {
   Random random{0, 0};
   Frame frame;
   Block block;
-  // The pixels that are not holes.
+  bool loaded = false;
+  // The pixels that receive a result.
   int64_t valid = 0;
   Contrast contrast;
   // The mean squared error that the target allows here. It is the budget until changes are known.
@@ -52,7 +58,15 @@ struct Tile {
   Planes risks;
 
  private:
-  // Offsets of valid pixels, which stand for the tile.
+  // Fills sample_ with givers that are spread evenly over their block, in pairs of neighbours.
+  void DrawGivers();
+  // The mean square of `difference(channel)`, in the units of a tolerance.
+  template <class Difference>
+  double Square(const Difference& difference) const;
+  void SetTolerance(std::span<double> squared_changes);
+
+  bool surveyed_ = false;
+  // Offsets of givers in their block, and of valid pixels in the tile, which stand for the rest.
   std::vector<int64_t> sample_;
   std::vector<int64_t> probes_;
 };

@@ -25,12 +25,10 @@ constexpr int64_t kTileSamples = 6;
 // An outlier of this many tolerances can fail a tile all by itself if its weights are off by a few
 // percent. Such a tile takes enough samples that several fall beside each outlier.
 constexpr double kDangerousOutlier = 2e5;
-// So does one whose tolerance is below this share of the budget, as no 8-bit tile's is at 50 dB.
-// The risks tell less well where the error of a smooth surface is.
-constexpr double kStrictTolerance = 0.1;
+// So does a smooth surface, where the risks tell less well where the error is.
 constexpr int64_t kCarefulSamples = 48;
 
-// The routes that a plan allows. The exact ones come last, and never give up.
+// The routes that a plan allows. The exact ones never give up.
 std::vector<std::unique_ptr<Route>> MakeRoutes(AutoRun& run) {
   const AutoPlan& plan = run.plan;
   std::vector<std::unique_ptr<Route>> routes;
@@ -40,7 +38,7 @@ std::vector<std::unique_ptr<Route>> MakeRoutes(AutoRun& run) {
   }
   if (plan.rough) routes.push_back(std::make_unique<RowsRoute>(plan.rough));
   routes.push_back(std::make_unique<RowsRoute>());
-  routes.push_back(std::make_unique<PixelsRoute>());
+  if (!run.job.scene.spec().upsamples()) routes.push_back(std::make_unique<PixelsRoute>());
   return routes;
 }
 
@@ -62,30 +60,40 @@ AutoTileFilter::AutoTileFilter(AutoRun& run)
       routes_(MakeRoutes(run)) {}
 
 Tally AutoTileFilter::Filter(int64_t index, Changes& changes, StageClock& clock) {
-  const Box& box = changes.layout.box;
-  // Loading what the likeliest route needs saves loading twice.
-  tile_.Begin(index,
-              run_.plan.low_rank ? Sources(run_.job.scene.spec().window, box)
-                                 : tile_.exact.TileSources(box),
-              changes, clock);
-  if (tile_.valid == 0) {
+  tile_.Begin(index, changes, clock);
+  // Prices depend on the holes, and loading what the likeliest route needs saves loading twice.
+  tile_.Load(Offers().front().second->Needs(tile_));
+  Tally tally;
+  if (tile_.valid > 0) {
+    tally = TryInTurn(run_.errors[index]);
+  } else {
     changes.planes.Fill(0);
-    return {};
   }
-  std::vector<std::pair<double, Route*>> offers;
+  CloseFilling(tile_.block, changes, tally);
+  return tally;
+}
+
+AutoTileFilter::OfferList AutoTileFilter::Offers() const {
+  OfferList offers;
   offers.reserve(routes_.size() + 1);
   for (const auto& route : routes_) offers.emplace_back(route->Price(tile_), route.get());
-  std::ranges::stable_sort(offers, {}, &std::pair<double, Route*>::first);
+  std::ranges::stable_sort(offers, {}, &OfferList::value_type::first);
+  return offers;
+}
+
+Tally AutoTileFilter::TryInTurn(TileError& error) {
+  OfferList offers = Offers();
   offers.emplace_back(std::numeric_limits<double>::infinity(), nullptr);
   for (auto offer = offers.begin();; ++offer) {
     const double rival_price = std::next(offer)->first;
-    if (const auto tally = Try(*offer->second, rival_price, run_.errors[index])) return *tally;
+    if (const auto tally = Try(*offer->second, rival_price, error)) return *tally;
   }
 }
 
 std::optional<Tally> AutoTileFilter::Try(Route& route, double rival_price, TileError& error) {
   for (Attempt attempt = {.rival_price = rival_price}; std::isfinite(attempt.excess);
        ++attempt.failures) {
+    tile_.Load(route.Needs(tile_));
     const std::optional<Outcome> outcome = route.Run(tile_, attempt);
     if (!outcome) break;
     far_.Refilter(tile_.block, tile_.frame, *tile_.changes, tile_.risks[0]);
@@ -109,7 +117,7 @@ double AutoTileFilter::Check(double work, bool retried, TileError& error) {
   tile_.UpdateTolerance();
   const double accepted = kAccepted * tile_.tolerance * static_cast<double>(tile_.valid);
   const bool endangered = tile_.contrast.largest_outlier() > kDangerousOutlier * tile_.tolerance ||
-                          tile_.tolerance < kStrictTolerance * run_.target.budget();
+                          run_.target.IsStrict(tile_.tolerance);
   const int64_t to_judge = std::max<int64_t>(kCheckShare * work / PixelPrice(spec, tile_.box()),
                                              endangered ? kCarefulSamples : kTileSamples);
   const int64_t for_image = Size(spec.region)[kZ] > 1 ? kVolumeSamples : kImageSamples;

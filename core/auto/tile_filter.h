@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "core/auto/plan.h"
@@ -46,6 +47,10 @@ class AutoTileFilter : public TileFilter {
   SampledError MeasureAgain(int64_t samples);
 
  private:
+  // The routes and their prices, from the cheapest on.
+  using OfferList = std::vector<std::pair<double, Route*>>;
+  OfferList Offers() const;
+  Tally TryInTurn(TileError& error);
   // Runs a route until its result passes the check or it gives up.
   std::optional<Tally> Try(Route& route, double rival_price, TileError& error);
   // Measures the result of a route that took `work`. Returns its error over the one that passes.

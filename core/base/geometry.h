@@ -71,10 +71,28 @@ inline Vec3 Absolute(const Box& box, const Vec3& offset) {
 // the sake of patches.
 inline int64_t Extend(int64_t i, int64_t extent, Border border) {
   if (i >= 0 && i < extent) return i;
+  if (border == Border::kWrap) return (i % extent + extent) % extent;
   if (border == Border::kReplicate || extent == 1) return std::clamp<int64_t>(i, 0, extent - 1);
   const int64_t period = 2 * (extent - 1);
   const int64_t phase = std::abs(i) % period;
   return phase < extent ? phase : period - phase;
+}
+
+// An axis is cut both into `extent` pixels and into `coarse_extent`. Returns the coarse pixel that
+// holds the centre of pixel `i`, which is inside.
+inline int64_t Nearest(int64_t i, int64_t extent, int64_t coarse_extent) {
+  return extent == coarse_extent ? i : (2 * i + 1) * coarse_extent / (2 * extent);
+}
+
+inline Vec3 Nearest(const Vec3& at, const Vec3& shape, const Vec3& coarse_shape) {
+  return {Nearest(at[kZ], shape[kZ], coarse_shape[kZ]),
+          Nearest(at[kY], shape[kY], coarse_shape[kY]),
+          Nearest(at[kX], shape[kX], coarse_shape[kX])};
+}
+
+inline Box BoxOf(const Vec3& pixel) {
+  const auto [z, y, x] = pixel;
+  return {Range{z, z + 1}, Range{y, y + 1}, Range{x, x + 1}};
 }
 
 }  // namespace hdfilter::internal

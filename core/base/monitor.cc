@@ -62,13 +62,18 @@ void Monitor::Advance(const Progress& progress) {
   if (!hook_) return;
   {
     const std::lock_guard lock(mutex_);
-    progress_.fraction = std::max(progress_.fraction, progress.fraction);
-    if (progress.finished_bytes > progress_.finished_bytes) {
+    progress_.fraction = std::max(progress_.fraction, (pass_ + progress.fraction) / passes_);
+    if (pass_ + 1 == passes_ && progress.finished_bytes > progress_.finished_bytes) {
       progress_.finished_bytes = progress.finished_bytes;
       CallHook();
     }
   }
   Poll();
+}
+
+void Monitor::BeginPass(int index, int count) {
+  pass_ = index;
+  passes_ = count;
 }
 
 void Monitor::Spend(double work) {

@@ -49,6 +49,10 @@ class Monitor {
   // Records progress and polls. Values lower than earlier ones are ignored.
   void Advance(const Progress& progress);
 
+  // Says that what follows is pass `index` of `count` over the output. Advance then takes the share
+  // of that pass, and no bytes are final before the last. No other thread may be at work.
+  void BeginPass(int index, int count);
+
   // Adds to Progress::work before that work is done, so that the hook can stop it. Large amounts
   // reach the hook at once, and small ones with the next poll.
   void Spend(double work);
@@ -57,6 +61,8 @@ class Monitor {
   void CallHook();
 
   const ProgressHook& hook_;
+  int pass_ = 0;
+  int passes_ = 1;
   std::atomic<bool> cancelled_ = false;
   std::atomic<std::chrono::steady_clock::time_point> next_call_{};
   std::mutex mutex_;  // Guards progress_ and the hook.

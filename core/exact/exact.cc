@@ -8,6 +8,8 @@ namespace {
 
 // Stands for any position whose window does not meet the border: their taps are all alike.
 constexpr int64_t kInside = -1;
+// Beside a smaller sum of weights, those that underflow could matter.
+constexpr double kLeastTotal = 0x1p-60;
 
 }  // namespace
 
@@ -95,6 +97,7 @@ Rows<float> ExactFilter::SumsOf(const Block& block, const Box& tile, const Vec3&
 }
 
 void ExactFilter::FilterTile(const Block& block, Changes& changes, std::optional<Rough> rough) {
+  if (block.weighted()) return givers_.Filter(block, changes);
   const Box& tile = changes.layout.box;
   const int64_t width = tile[kX].size();
   const int64_t channels = block.channels();
@@ -124,6 +127,7 @@ void ExactFilter::FilterTile(const Block& block, Changes& changes, std::optional
 
 std::span<const double> ExactFilter::FilterPixel(const Block& block, const Vec3& pixel,
                                                  std::optional<Rough> rough) {
+  if (block.coarse) return FilterByGivers(block, pixel);
   const int64_t x = pixel[kX];
   const int64_t x_key = window_[kX].MeetsBorder({x, x + 1}) ? x : kInside;
   if (std::exchange(x_key_, x_key) != x_key) {
@@ -138,9 +142,18 @@ std::span<const double> ExactFilter::FilterPixel(const Block& block, const Vec3&
   InParts(centre - x_reach_, rows_, x_taps_.weights, 1, rough, [&](const WindowPart& part) {
     AddPixelSums(block, centre, part, sums_[0], pixel_sums_.data());
   });
+  if (block.weighted() && pixel_sums_[0] < kLeastTotal) return FilterByGivers(block, pixel);
   const std::span<double> changes = std::span(pixel_sums_).subspan(1);
   for (double& change : changes) change /= pixel_sums_[0];
   return changes;
+}
+
+std::span<const double> ExactFilter::FilterByGivers(const Block& block, const Vec3& pixel) {
+  single_.Reset(BoxOf(pixel), block.channels());
+  givers_.Filter(block, single_);
+  pixel_sums_.resize(block.channels());
+  for (int64_t c = 0; c < block.channels(); ++c) pixel_sums_[c] = single_.planes[c][0];
+  return pixel_sums_;
 }
 
 void ExactFilter::Repair(const Block& block, const Vec3& pixel, Changes& changes,

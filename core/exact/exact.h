@@ -10,6 +10,7 @@
 
 #include "core/base/block.h"
 #include "core/base/monitor.h"
+#include "core/exact/giver_filter.h"
 #include "core/io/sink.h"
 #include "core/kernels/exact.h"
 #include "core/plan/window.h"
@@ -23,7 +24,8 @@ bool SharesWeights(const Window& window, int64_t channels, const Vec3& tile);
 // Holds scratch memory, so each thread needs its own.
 class ExactFilter {
  public:
-  ExactFilter(const Window& window, Monitor& monitor) : window_(window), monitor_(monitor) {}
+  ExactFilter(const Window& window, Monitor& monitor)
+      : window_(window), monitor_(monitor), givers_(window, monitor) {}
 
   // The box that FilterTile needs. Pixels in a vector share their taps, so unlike Sources it
   // crosses the border along x.
@@ -32,7 +34,8 @@ class ExactFilter {
   // Fills `changes`, which has been reset to the tile.
   void FilterTile(const Block& block, Changes& changes, std::optional<Rough> rough = {});
 
-  // The changes of one valid pixel, whose Sources the block covers. They last until the next call.
+  // The changes of one pixel that receives, whose Sources the block covers. They last until the
+  // next call.
   std::span<const double> FilterPixel(const Block& block, const Vec3& pixel,
                                       std::optional<Rough> rough = {});
 
@@ -41,6 +44,9 @@ class ExactFilter {
               std::optional<Rough> rough = {});
 
  private:
+  // FilterPixel by way of givers_.
+  std::span<const double> FilterByGivers(const Block& block, const Vec3& pixel);
+
   // Lists the neighbours of the row at `start`, and of the next if `both`.
   void ListRows(const Layout& layout, const Vec3& start, bool both);
 
@@ -57,6 +63,8 @@ class ExactFilter {
 
   const Window& window_;
   Monitor& monitor_;
+  GiverFilter givers_;
+  Changes single_;
   Taps z_taps_;
   std::array<Taps, 2> y_taps_;
   // These are kept from one call to the next while their keys stay the same.

@@ -11,11 +11,6 @@ namespace {
 // in common, and each is a group by itself.
 constexpr int kMostGroups = 16;
 
-Box BoxOf(const Vec3& pixel) {
-  const auto [z, y, x] = pixel;
-  return {Range{z, z + 1}, Range{y, y + 1}, Range{x, x + 1}};
-}
-
 }  // namespace
 
 double FarPixelBytes(const Spec& spec, const Vec3& tile) {
@@ -30,7 +25,7 @@ void FarPixels::Refilter(const Block& block, const Frame& frame, Changes& change
   far_.clear();
   ForEachRow(layout.box, [&](Vec3 pixel) {
     for (; pixel[kX] < layout.box[kX].end; ++pixel[kX]) {
-      if (scene_.Resolves(frame, pixel) || block.IsHole(block.layout.Offset(pixel))) continue;
+      if (scene_.Resolves(frame, pixel) || !block.Receives(block.layout.Offset(pixel))) continue;
       far_.push_back(pixel);
       if (risks != nullptr) risks[layout.Offset(pixel)] = 0;
     }

@@ -21,7 +21,9 @@ class ExactTiles : public TileFilter {
     far_.Refilter(block_, frame, changes);
     clock.Lap("filter");
     const int64_t valid = CountValid(block_, changes.layout.box);
-    return {.valid_pixels = valid, .direct_pixels = valid};
+    Tally tally = {.valid_pixels = valid, .direct_pixels = valid};
+    CloseFilling(block_, changes, tally);
+    return tally;
   }
 
  private:
@@ -56,6 +58,14 @@ double TapWork(const Spec& spec) { return 3.0 * spec.guide_planes + 2.0 * spec.v
 
 double ExactPixelWork(const Spec& spec) {
   const Window& window = spec.window;
+  if (spec.weighted) {
+    // A giver is also compared with the largest so far, and looked up in two tables.
+    constexpr double kWorkPerGiver = 8;
+    const Vec3 square = SquareOf(Size(spec.region));
+    double givers = 1;
+    for (const int axis : {kZ, kY, kX}) givers *= window[axis].MaxGivers(square[axis]);
+    return givers * (TapWork(spec) + kWorkPerGiver);
+  }
   const double taps = static_cast<double>(window[kZ].MaxSources(1) * window[kY].MaxSources(1)) *
                       static_cast<double>(2 * window[kX].radius() + 1);
   return taps * TapWork(spec);

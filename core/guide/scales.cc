@@ -63,7 +63,7 @@ Source GuideSource(const TensorView& tensor, ChannelScan scan, const std::vector
 }
 
 Source ValueSource(const TensorView& tensor, ChannelScan scan, double working_peak,
-                   const Spec& spec) {
+                   const Spec& spec, bool for_filling) {
   std::vector<double> units;
   std::vector<double> reaches;
   for (Channel& channel : scan.active) {
@@ -76,7 +76,8 @@ Source ValueSource(const TensorView& tensor, ChannelScan scan, double working_pe
     // Around the value nearest to 0 every sample keeps the relative precision of float32, whatever
     // else the channel holds. Only detail on a large offset needs more.
     channel.centre = std::clamp(0.0, channel.min, channel.max);
-    const bool lost = std::abs(detail.min - channel.centre) > kReach * detail.extent();
+    const bool lost =
+        !for_filling && std::abs(detail.min - channel.centre) > kReach * detail.extent();
     reaches.push_back(lost ? Reach(channel, tensor.info.type, detail.extent()) : kInfinity);
   }
   return {tensor, std::move(scan), std::move(units), spec.border, std::move(reaches)};

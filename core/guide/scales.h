@@ -17,9 +17,10 @@ double GuideScale(RangeKernel kernel);
 Source GuideSource(const TensorView& tensor, ChannelScan scan, const std::vector<double>& sigmas,
                    const Spec& spec);
 
-// Reads an input that has a separate guide.
+// Reads an input that has a separate guide. If it is for filling, it has the same centres in every
+// frame, since a filled pixel has no value of its own for its result to be relative to.
 Source ValueSource(const TensorView& tensor, ChannelScan scan, double working_peak,
-                   const Spec& spec);
+                   const Spec& spec, bool for_filling = false);
 
 // The peak, or less where values that take no part in each other's averages inflate it: a sky at
 // 1e10 must not widen the tolerance for the scene below it. `sigmas` is empty unless the input is

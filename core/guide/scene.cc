@@ -1,15 +1,36 @@
 #include "core/guide/scene.h"
 
 #include <algorithm>
+#include <memory>
 #include <utility>
 
 #include "absl/strings/str_cat.h"
 #include "core/guide/fill_holes.h"
+#include "core/guide/interpolate.h"
 #include "core/guide/patch_basis.h"
+#include "core/guide/roles.h"
 #include "core/kernels/matrix.h"
 #include "core/scan/peak.h"
 
 namespace hdfilter::internal {
+namespace {
+
+// A pixel of weight 0 may hold anything, and a change from a value this many working peaks away is
+// rounded by about 1e-5 of one. If the input spans more, such pixels are filled instead.
+constexpr double kFarthestWeightless = 100;
+
+void ClearMarked(const float* marks, int64_t count, float* plane) {
+  for (int64_t i = 0; i < count; ++i) plane[i] = marks[i] != 0 ? 0 : plane[i];
+}
+
+}  // namespace
+
+Scene::Scene(const Spec& spec, Monitor& monitor, Source input)
+    : spec_(spec), monitor_(monitor), input_(std::move(input)) {
+  if (!spec.upsamples()) return;
+  coarse_input_ = input_;
+  input_.Enlarge(spec.shape);
+}
 
 absl::StatusOr<Scene> Scene::Open(const Inputs& inputs, const Options& options, const Spec& spec,
                                   Monitor& monitor, StageClock& clock) {
@@ -39,6 +60,15 @@ absl::StatusOr<Scene> Scene::Open(const Inputs& inputs, const Options& options, 
         *inputs.extra_guide, scan(*inputs.extra_guide, &Calibration::empty_extra_guide_channels),
         options.extra_sigma, spec);
   }
+  if (inputs.weights) {
+    absl::StatusOr<Confidence> confidence = Confidence::Open(*inputs.weights, spec.border, monitor);
+    if (!confidence.ok()) return confidence.status();
+    scene.confidence_ = *std::move(confidence);
+    scene.fills_weightless_ =
+        inputs.guide && std::ranges::any_of(input.active, [&](const Channel& channel) {
+          return channel.max - channel.min > kFarthestWeightless * working_peak;
+        });
+  }
   clock.Lap("scan");
 
   if (spec.pca_dims > 0 && spec.pca_dims < scene.patch_samples()) {
@@ -53,6 +83,21 @@ absl::StatusOr<Scene> Scene::Open(const Inputs& inputs, const Options& options, 
     clock.Lap("pca");
   }
   scene.calibration_ = std::move(learnt);
+  return scene;
+}
+
+Scene Scene::ForFilling(const Spec& spec, const Options& options) const {
+  const double working_peak = WorkingPeak(input_.tensor().info, input_.scan(), peak(), {});
+  Scene scene(
+      spec, monitor_,
+      ValueSource(input_.tensor(), input_.scan(), working_peak, spec, /*for_filling=*/true));
+  scene.guide_ = guide_;
+  scene.extra_guide_ = extra_guide_;
+  scene.confidence_ = confidence_;
+  scene.fills_weightless_ = fills_weightless_;
+  scene.least_filled_ = options.fill ? kMissing : kWeightless;
+  scene.calibration_ = calibration_;
+  scene.working_peak_ = working_peak;
   return scene;
 }
 
@@ -72,6 +117,17 @@ bool Scene::Resolves(const Frame& frame, const Vec3& pixel) const {
 }
 
 void Scene::Load(const Box& box, Block& block, const Frame& frame) const {
+  LoadPlanes(box, frame, /*guide_only=*/false, block);
+  if (!spec_.weighted) return;
+  if (coarse_input_) {
+    LoadCoarse(box, frame, block);
+  } else {
+    MarkGivers(confidence_, spec_.shape, block.lacking, block);
+  }
+  MarkReceivers(spec_.window, least_filled_.value_or(0), block);
+}
+
+void Scene::LoadPlanes(const Box& box, const Frame& frame, bool guide_only, Block& block) const {
   const bool fills_holes = guide().scan().has_holes && spec_.patch_pixels() > 1;
   const Box patched = Grown(box, spec_.patch);
   const Layout outer = Layout::Padded(fills_holes ? Grown(patched, spec_.patch) : patched);
@@ -80,11 +136,12 @@ void Scene::Load(const Box& box, Block& block, const Frame& frame) const {
   const bool clipped =
       spec_.border == Border::kClip && box[kX] != box[kX].Within({0, spec_.shape[kX]});
 
-  std::vector<std::pair<const Source*, const Centres*>> sources = {{&input_, &frame.input}};
-  if (guide_) sources.emplace(sources.begin(), &*guide_, &frame.guide);
+  std::vector<std::pair<const Source*, const Centres*>> sources;
+  if (guide_) sources.emplace_back(&*guide_, &frame.guide);
+  if (!guide_only) sources.emplace_back(&input_, &frame.input);
   if (extra_guide_) sources.emplace_back(&*extra_guide_, &frame.extra_guide);
-  int64_t planes = components + 2;
-  block.has_holes = clipped;
+  int64_t planes = components + (least_filled_ ? 3 : 2);
+  block.has_holes = clipped || fills_weightless_;
   for (const auto& [source, centres] : sources) {
     planes += source->planes();
     block.has_holes |= source->scan().has_holes;
@@ -103,10 +160,20 @@ void Scene::Load(const Box& box, Block& block, const Frame& frame) const {
 
   float* holes = take(1);
   if (block.has_holes) std::fill_n(holes, outer.length(), 0.0F);
+  // The pixels to be filled keep their guide.
+  float* lacking = least_filled_ ? take(1) : holes;
+  if (least_filled_) std::fill_n(lacking, outer.length(), 0.0F);
+  block.lacking = least_filled_ ? lacking + corner : nullptr;
   for (const auto& [source, centres] : sources) {
+    const bool is_input = source == &input_;
     float* first = take(source->planes());
-    source->Read(outer, first, stride, holes, monitor_, *centres);
-    if (source == &guide()) {
+    if (is_input && fills_weightless_) MarkWeightless(outer, first, lacking);
+    source->Read(outer, first, stride, is_input ? lacking : holes, monitor_, *centres);
+    if (is_input && least_filled_) {
+      for (int64_t plane = 0; plane < source->planes(); ++plane) {
+        ClearMarked(lacking, outer.length(), first + plane * stride);
+      }
+    } else if (source == &guide()) {
       if (fills_holes) {
         FillHoles(outer, patched, spec_.patch, holes, {first, stride}, source->planes(), monitor_);
       }
@@ -114,7 +181,7 @@ void Scene::Load(const Box& box, Block& block, const Frame& frame) const {
     }
     for (int64_t plane = 0; plane < source->planes(); ++plane) {
       const float* start = first + plane * stride + corner;
-      if (source == &input_) block.values.push_back(start);
+      if (is_input) block.values.push_back(start);
       if (extra_guide_ && source == &*extra_guide_) block.guide.push_back(start);
     }
   }
@@ -125,6 +192,44 @@ void Scene::Load(const Box& box, Block& block, const Frame& frame) const {
     block.guide.push_back(spare);
   }
   if (block.has_holes) HideHoles(holes + corner, spare, block);
+}
+
+void Scene::LoadCoarse(const Box& box, const Frame& frame, Block& block) const {
+  if (block.coarse == nullptr) block.coarse = std::make_unique<Block>();
+  Block& coarse = *block.coarse;
+  const Layout layout = Layout::Padded(Givers(spec_.window, box));
+  coarse.layout = layout;
+  coarse.kernel = block.kernel;
+  coarse.has_holes = true;
+  Planes& planes = coarse.storage;
+  planes.Resize(1 + block.channels() + block.dims(), layout.length());
+  float* holes = planes[0];
+  const Rows<float> values = {planes[1], planes.stride()};
+  const Rows<float> guides = {values[block.channels()], planes.stride()};
+  coarse.values.clear();
+  coarse.guide.clear();
+  for (int64_t c = 0; c < block.channels(); ++c) coarse.values.push_back(values[c]);
+  for (int64_t dim = 0; dim < block.dims(); ++dim) coarse.guide.push_back(guides[dim]);
+
+  std::fill_n(holes, layout.length(), 0.0F);
+  // NOLINTNEXTLINE(bugprone-unchecked-optional-access): Load has checked it.
+  coarse_input_->Read(layout, values.data, values.stride, holes, monitor_, frame.input);
+  const auto load = [&](const Box& rows, Block& fine) {
+    LoadPlanes(rows, frame, /*guide_only=*/true, fine);
+  };
+  InterpolateGuide(spec_.window, load, layout, guides);
+  MarkGivers(confidence_, ToVec3(input_.tensor().info.shape, 1), holes, coarse);
+}
+
+void Scene::MarkWeightless(const Layout& layout, float* scratch, float* marks) const {
+  std::fill_n(scratch, layout.length(), 0.0F);
+  // NOLINTNEXTLINE(bugprone-unchecked-optional-access): fills_weightless_ implies it.
+  confidence_->ReadLogs(layout, spec_.shape, scratch);
+  for (int64_t i = 0; i < layout.length(); ++i) {
+    if (scratch[i] != kNoWeight) continue;
+    marks[i] = kWeightless;
+    scratch[i] = 0;
+  }
 }
 
 void Scene::AddPatches(const float* planes, float* out, Block& block) const {

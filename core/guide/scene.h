@@ -10,6 +10,7 @@
 #include "absl/status/statusor.h"
 #include "core/base/block.h"
 #include "core/base/monitor.h"
+#include "core/guide/confidence.h"
 #include "core/guide/scales.h"
 #include "core/io/source.h"
 #include "core/plan/spec.h"
@@ -31,11 +32,18 @@ class Scene {
   static absl::StatusOr<Scene> Open(const Inputs& inputs, const Options& options, const Spec& spec,
                                     Monitor& monitor, StageClock& clock);
 
+  // Whether some pixels are left to a second pass, which fills them.
+  bool needs_filling(const Options& options) const {
+    return input_.planes() > 0 && (fills_weightless_ || (options.fill && input_.scan().has_holes));
+  }
+  // The scene of that pass, whose spec is SpecForHoles. Its blocks have `lacking`.
+  Scene ForFilling(const Spec& spec, const Options& options) const;
+
   const Spec& spec() const { return spec_; }
   const Source& input() const { return input_; }
   const Source& guide() const { return guide_ ? *guide_ : input_; }
   // Whether pixels that differ in the input are sure to differ as much in the guide.
-  bool guide_holds_input() const { return !guide_ && spec_.pca_dims == 0; }
+  bool guide_holds_input() const { return !guide_ && spec_.pca_dims == 0 && !spec_.weighted; }
   const std::optional<Source>& extra_guide() const { return extra_guide_; }
   const Calibration& calibration() const { return calibration_; }
   double peak() const { return calibration_.peak; }
@@ -56,8 +64,16 @@ class Scene {
   void Load(const Box& box, Block& block, const Frame& frame = {}) const;
 
  private:
-  Scene(const Spec& spec, Monitor& monitor, Source input)
-      : spec_(spec), monitor_(monitor), input_(std::move(input)) {}
+  Scene(const Spec& spec, Monitor& monitor, Source input);
+
+  // Loads the guide, and unless `guide_only` the values and `lacking`.
+  void LoadPlanes(const Box& box, const Frame& frame, bool guide_only, Block& block) const;
+
+  // Loads the pixels of an upsampled input that give to `box`.
+  void LoadCoarse(const Box& box, const Frame& frame, Block& block) const;
+
+  // Marks the pixels whose weight is 0 in `marks`. `scratch` is another plane.
+  void MarkWeightless(const Layout& layout, float* scratch, float* marks) const;
 
   // Sets block.guide to the patches around its pixels, projected into `out` if there is a basis.
   // `planes` are the guide's own, at the block's first pixel.
@@ -71,6 +87,13 @@ class Scene {
   Source input_;
   std::optional<Source> guide_;
   std::optional<Source> extra_guide_;
+  // If the input is upsampled, input_ is enlarged and this is not.
+  std::optional<Source> coarse_input_;
+  std::optional<Confidence> confidence_;
+  // Whether pixels of weight 0 count as holes, to be filled whatever the options say.
+  bool fills_weightless_ = false;
+  // In the pass that fills, the least mark of the pixels that it fills.
+  std::optional<float> least_filled_;
   Calibration calibration_;
   double working_peak_ = 0;
 };

@@ -55,14 +55,16 @@ Sink::Sink(const Source& input, const Box& region, const TensorInfo& output,
   }
 }
 
+std::byte* Sink::Place(const Vec3& at) const {
+  const Layout layout = {region_, region_[kX].size(), region_[kY].size() * region_[kX].size()};
+  return bytes_.data() + layout.Offset(at) * pixel_bytes_;
+}
+
 void Sink::Write(const Changes& changes) const {
-  const TensorView& input = input_.tensor();
-  const int64_t channels = input.info.channels;
-  const int64_t input_pixel_bytes = channels * SizeOf(input.info.type);
+  if (changes.fills) return Fill(changes);
+  const int64_t channels = input_.tensor().info.channels;
   const int64_t run = RunPixels(channels);
-  const Vec3 shape = ToVec3(input.info.shape, 1);
-  const Layout in = {{}, shape[kX], shape[kY] * shape[kX]};
-  const Layout out = {region_, region_[kX].size(), region_[kY].size() * region_[kX].size()};
+  std::vector<std::byte> enlarged;
   std::vector<const float*> by_channel(channels);
   for (int64_t plane = 0; plane < input_.planes(); ++plane) {
     by_channel[input_.scan().active[plane].index] = changes.planes[plane];
@@ -74,12 +76,38 @@ void Sink::Write(const Changes& changes) const {
   ForEachRow(changes.layout.box, [&](const Vec3& start) {
     for (int64_t x = 0; x < width; x += run) {
       const int64_t count = std::min(run, width - x);
-      const std::byte* from = input.bytes.data() + (in.Offset(start) + x) * input_pixel_bytes;
-      std::byte* to = bytes_.data() + (out.Offset(start) + x) * pixel_bytes_;
+      const Vec3 first = {start[kZ], start[kY], start[kX] + x};
+      const std::byte* from = input_.Pixels(first, count, enlarged);
+      std::byte* to = Place(first);
       Interleave(by_channel, changes.layout.Offset(start) + x, count, interleaved.data());
       Encode(encoding_, from, interleaved.data(), count * channels, exact.data(), to);
       if (nodata_) AvoidNodata(from, exact.data(), count * channels, to);
     }
+  });
+}
+
+void Sink::Fill(const Changes& results) const {
+  const int64_t channels = input_.tensor().info.channels;
+  const int64_t width = results.layout.box[kX].size();
+  VisitType(encoding_.output_type, [&](auto zero) {
+    using T = decltype(zero);
+    const IsMissing<T> is_nodata(nodata_);
+    ForEachRow(results.layout.box, [&](const Vec3& start) {
+      const int64_t offset = results.layout.Offset(start);
+      const float* first = results.planes[0] + offset;
+      for (int64_t plane = 0; plane < input_.planes(); ++plane) {
+        const Channel& channel = input_.scan().active[plane];
+        const double unit = input_.units()[plane];
+        const float* row = results.planes[plane] + offset;
+        T* out = reinterpret_cast<T*>(Place(start)) + channel.index;
+        for (int64_t x = 0; x < width; ++x) {
+          if (std::isnan(first[x])) continue;
+          const double value = std::clamp(channel.centre + row[x] * unit, channel.min, channel.max);
+          const T sample = Saturate<T>(value);
+          out[x * channels] = is_nodata(sample) ? Beside(sample, value) : sample;
+        }
+      }
+    });
   });
 }
 

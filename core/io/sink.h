@@ -18,10 +18,14 @@ namespace hdfilter::internal {
 struct Changes {
   Layout layout{};
   Planes planes{};
+  // If set, the planes hold results and not changes, for an output that has been written before.
+  // The first has NaN for each pixel that is to stay as it is.
+  bool fills = false;
 
   void Reset(const Box& tile, int64_t count) {
     layout = Layout::Padded(tile);
     planes.Resize(count, layout.length());
+    fills = false;
   }
 };
 
@@ -33,13 +37,17 @@ class Sink {
   Sink(const Source& input, const Box& region, const TensorInfo& output, std::span<std::byte> bytes,
        bool clamp = true);
 
-  // Missing pixels must have changes of 0.
+  // Missing pixels must have changes of 0, unless the changes fill them.
   void Write(const Changes& changes) const;
 
   const Box& region() const { return region_; }
   int64_t pixel_bytes() const { return pixel_bytes_; }
 
  private:
+  void Fill(const Changes& results) const;
+  // Where the pixel at `at` starts in the output.
+  std::byte* Place(const Vec3& at) const;
+
   // Moves valid samples that were converted to nodata one step aside.
   void AvoidNodata(const std::byte* samples, const double* exact, int64_t count,
                    std::byte* out) const;

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "core/base/block.h"
 #include "core/base/samples.h"
 
 namespace hdfilter::internal {
@@ -15,7 +16,8 @@ Source::Source(TensorView tensor, ChannelScan scan, std::vector<double> units, B
       units_(std::move(units)),
       reaches_(std::move(reaches)),
       border_(border),
-      shape_(ToVec3(tensor_.info.shape, 1)) {
+      stored_shape_(ToVec3(tensor_.info.shape, 1)),
+      shape_(stored_shape_) {
   for (double& unit : units_) unit = std::max(unit, 1e-300);
   for (int64_t plane = 0; plane < std::ssize(reaches_); ++plane) {
     if (std::isfinite(reaches_[plane])) limited_.push_back(plane);
@@ -52,8 +54,13 @@ Centres Source::CentresOf(const Box& box) const {
   Centres centres;
   if (!has_far_samples()) return centres;
   for (const Channel& channel : scan_.active) centres.push_back(channel.centre);
+  Box stored;
+  for (const int axis : {kZ, kY, kX}) {
+    stored[axis] = {Nearest(box[axis].begin, shape_[axis], stored_shape_[axis]),
+                    Nearest(box[axis].end - 1, shape_[axis], stored_shape_[axis]) + 1};
+  }
   for (const int64_t plane : limited_) {
-    const std::vector<double> drawn = DrawSamples(tensor_, scan_.active[plane].index, box);
+    const std::vector<double> drawn = DrawSamples(tensor_, scan_.active[plane].index, stored);
     if (!drawn.empty()) centres[plane] = drawn[drawn.size() / 2];
   }
   return centres;
@@ -61,8 +68,8 @@ Centres Source::CentresOf(const Box& box) const {
 
 bool Source::Resolves(const Centres& centres, const Vec3& pixel) const {
   return VisitType(tensor_.info.type, [&](auto zero) {
-    const auto* samples =
-        Samples<decltype(zero)>(tensor_) + Ravel(pixel, shape_) * tensor_.info.channels;
+    const int64_t index = Ravel(Nearest(pixel, shape_, stored_shape_), stored_shape_);
+    const auto* samples = Samples<decltype(zero)>(tensor_) + index * tensor_.info.channels;
     return std::ranges::none_of(limited_, [&](int64_t plane) {
       const Channel& channel = scan_.active[plane];
       const double centre = centres.empty() ? channel.centre : centres[plane];
@@ -76,10 +83,11 @@ void Source::Read(const Layout& layout, float* out, int64_t plane_stride, float*
   const Decoding recentred = centres.empty() ? Decoding{} : MakeDecoding(centres);
   const Decoding& decoding = centres.empty() ? decoding_ : recentred;
   const int64_t channels = tensor_.info.channels;
-  const int64_t pixel_bytes = channels * SizeOf(decoding_.type);
   const int64_t run = RunPixels(channels);
   const Range columns = layout.box[kX];
-  const Range inside = columns.Within({0, shape_[kX]});
+  // Other borders repeat pixels that the box holds anyway.
+  const Range read = border_ == Border::kWrap ? columns : columns.Within({0, shape_[kX]});
+  std::vector<std::byte> enlarged;
   std::vector<float> decoded(run * channels);
   std::vector<float*> by_channel(channels);
   std::vector<float*> written;
@@ -93,24 +101,20 @@ void Source::Read(const Layout& layout, float* out, int64_t plane_stride, float*
     if (start[kY] % 32 == 0) monitor.Poll();
     const int64_t z = Extend(start[kZ], shape_[kZ], border_);
     const int64_t y = Extend(start[kY], shape_[kY], border_);
-    const int64_t row_pixel = (z * shape_[kY] + y) * shape_[kX];
     // Where x = 0 would be.
     const int64_t origin = layout.Offset(start) - columns.begin;
-    for (int64_t x = inside.begin; x < inside.end; x += run) {
-      const int64_t count = std::min(run, inside.end - x);
-      Decode(decoding, tensor_.bytes.data() + (row_pixel + x) * pixel_bytes, count * channels,
-             decoded.data());
+    for (int64_t x = read.begin, count = 0; x < read.end; x += count) {
+      const int64_t column = Extend(x, shape_[kX], border_);
+      count = std::min({run, read.end - x, shape_[kX] - column});
+      const std::byte* pixels = Pixels({z, y, column}, count, enlarged);
+      Decode(decoding, pixels, count * channels, decoded.data());
       Deinterleave(decoded.data(), by_channel, origin + x, count);
+      if (scan_.has_holes) MarkTransparent(pixels, count, holes + origin + x);
     }
-    if (scan_.has_holes) {
-      const int64_t first = origin + inside.begin;
-      for (int64_t plane = 0; plane < planes(); ++plane) {
-        ExtractHoles(written[plane] + first, inside.size(), holes + first);
-      }
-      MarkTransparent(row_pixel + inside.begin, inside.size(), holes + first);
+    for (int64_t plane = 0; scan_.has_holes && plane < planes(); ++plane) {
+      ExtractHoles(written[plane] + origin + read.begin, read.size(), holes + origin + read.begin);
     }
-    for (const Range beyond :
-         {Range{columns.begin, inside.begin}, Range{inside.end, columns.end}}) {
+    for (const Range beyond : {Range{columns.begin, read.begin}, Range{read.end, columns.end}}) {
       for (int64_t x = beyond.begin; x < beyond.end; ++x) {
         const int64_t mirrored = origin + Extend(x, shape_[kX], border_);
         for (float* plane : written) plane[origin + x] = plane[mirrored];
@@ -119,14 +123,40 @@ void Source::Read(const Layout& layout, float* out, int64_t plane_stride, float*
   });
 }
 
-void Source::MarkTransparent(int64_t first_pixel, int64_t count, float* holes) const {
+const std::byte* Source::Pixels(const Vec3& start, int64_t count,
+                                std::vector<std::byte>& buffer) const {
+  const int64_t channels = tensor_.info.channels;
+  const int64_t pixel_bytes = channels * SizeOf(tensor_.info.type);
+  const Vec3 stored = Nearest(start, shape_, stored_shape_);
+  const std::byte* first = tensor_.bytes.data() + Ravel(stored, stored_shape_) * pixel_bytes;
+  if (shape_[kX] == stored_shape_[kX]) return first;
+  buffer.resize(count * pixel_bytes);
+  VisitType(tensor_.info.type, [&](auto zero) {
+    const auto* from = reinterpret_cast<const decltype(zero)*>(first);
+    auto* to = reinterpret_cast<decltype(zero)*>(buffer.data());
+    // What the division in Nearest leaves, from pixel to pixel.
+    const int64_t divisor = 2 * shape_[kX];
+    const int64_t step = 2 * stored_shape_[kX];
+    for (int64_t c = 0; c < channels; ++c) {
+      int64_t remainder = (2 * start[kX] + 1) * stored_shape_[kX] % divisor;
+      for (int64_t x = 0, source = c; x < count; ++x) {
+        to[x * channels + c] = from[source];
+        const bool next = (remainder += step) >= divisor;
+        remainder -= next ? divisor : 0;
+        source += next ? channels : 0;
+      }
+    }
+  });
+  return buffer.data();
+}
+
+void Source::MarkTransparent(const std::byte* pixels, int64_t count, float* holes) const {
   const TensorInfo& info = tensor_.info;
   if (!info.alpha_channel) return;
   VisitType(info.type, [&](auto zero) {
-    const auto* alpha =
-        Samples<decltype(zero)>(tensor_) + first_pixel * info.channels + *info.alpha_channel;
+    const auto* alpha = reinterpret_cast<const decltype(zero)*>(pixels) + *info.alpha_channel;
     for (int64_t x = 0; x < count; ++x) {
-      if (alpha[x * info.channels] == 0) holes[x] = 1;
+      if (alpha[x * info.channels] == 0) holes[x] = kMissing;
     }
   });
 }

@@ -26,6 +26,10 @@ class Source {
   Source(TensorView tensor, ChannelScan scan, std::vector<double> units, Border border,
          std::vector<double> reaches = {});
 
+  // From now on the tensor has this shape, which is no smaller: each pixel repeats the stored one
+  // that it lies in.
+  void Enlarge(const Vec3& shape) { shape_ = shape; }
+
   const TensorView& tensor() const { return tensor_; }
   const ChannelScan& scan() const { return scan_; }
   const std::vector<double>& units() const { return units_; }
@@ -41,14 +45,17 @@ class Source {
   // Writes the pixels of `layout.box` to `out`, whose planes are `plane_stride` apart. The box may
   // cross the border, but along x by no more than a window around a pixel inside would.
   //
-  // Missing samples become 0, and their pixels' entries in `holes` 1. Its other entries stay as
-  // they are. It may be null if the scan found no holes.
+  // Missing samples become 0, and their pixels' entries in `holes` kMissing. Its other entries stay
+  // as they are. It may be null if the scan found no holes.
   void Read(const Layout& layout, float* out, int64_t plane_stride, float* holes, Monitor& monitor,
             const Centres& centres = {}) const;
 
+  // The samples of `count` pixels of a row, from `start` on. An enlarged row is made in `buffer`.
+  const std::byte* Pixels(const Vec3& start, int64_t count, std::vector<std::byte>& buffer) const;
+
  private:
   Decoding MakeDecoding(const Centres& centres) const;
-  void MarkTransparent(int64_t first_pixel, int64_t count, float* holes) const;
+  void MarkTransparent(const std::byte* pixels, int64_t count, float* holes) const;
 
   TensorView tensor_;
   ChannelScan scan_;
@@ -56,6 +63,7 @@ class Source {
   std::vector<double> reaches_;
   std::vector<int64_t> limited_;  // The planes whose reach is finite.
   Border border_;
+  Vec3 stored_shape_;
   Vec3 shape_;
   Decoding decoding_;
 };

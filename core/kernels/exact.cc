@@ -222,6 +222,9 @@ HWY_INLINE void AddGuidedTaps(const Block& block, int64_t centre, const Neighbou
     HDFILTER_EACH (r, kRows) weights.Add(r, Read(plane + rows[r].offset + tap) - own);
   }
   weights.Finish(log_spatial);
+  if (block.gives != nullptr) {
+    HDFILTER_EACH (r, kRows) weights.of[r] *= Read(block.gives + rows[r].offset + tap);
+  }
   Vec total = Splat(0);
   HDFILTER_EACH (r, kRows) total += weights.of[r];
   AddTo(total, sums);
@@ -250,7 +253,9 @@ void AddGuidedPixel(const Block& block, int64_t centre, const WindowPart& part, 
   for (int64_t i = 0; i <= block.channels(); ++i) sums[i] += Sum(Read(scratch + i * kWidth));
 }
 
-bool IsPlain(const Block& block) { return block.channels() <= kFewChannels && block.self_guided(); }
+bool IsPlain(const Block& block) {
+  return block.channels() <= kFewChannels && block.self_guided() && !block.weighted();
+}
 
 // Calls `visit.operator()<channels, rough>()` for a plain block.
 template <RangeKernel kKernel, class Visit>

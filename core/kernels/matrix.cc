@@ -85,6 +85,13 @@ void Blend(const float* a, float a_weight, const float* b, float b_weight, int64
   }
 }
 
+void ScaleRows(const float* factors, int64_t length, int64_t count, Rows<float> rows) {
+  for (int64_t i = 0; i < length; i += kWidth) {
+    const Vec factor = Read(factors + i);
+    for (int64_t row = 0; row < count; ++row) Write(factor * Read(rows[row] + i), rows[row] + i);
+  }
+}
+
 }  // namespace hdfilter::internal::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -94,6 +101,11 @@ namespace hdfilter::internal {
 HWY_EXPORT(Multiply);
 HWY_EXPORT(Dot);
 HWY_EXPORT(Blend);
+HWY_EXPORT(ScaleRows);
+
+void ScaleRows(const float* factors, int64_t length, int64_t count, Rows<float> rows) {
+  HWY_DYNAMIC_DISPATCH(ScaleRows)(factors, length, count, rows);
+}
 
 float Dot(const float* a, const float* b, int64_t count) {
   return HWY_DYNAMIC_DISPATCH(Dot)(a, b, count);

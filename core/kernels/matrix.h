@@ -50,6 +50,9 @@ void Multiply(const Product& product);
 // The sum of a[i] * b[i], for whole vectors.
 float Dot(const float* a, const float* b, int64_t count);
 
+// Multiplies each of `count` rows by `factors`, element by element, for whole vectors.
+void ScaleRows(const float* factors, int64_t length, int64_t count, Rows<float> rows);
+
 // out[i] = a_weight * a[i] + b_weight * b[i], for whole vectors. `out` may be `a` or `b`.
 void Blend(const float* a, float a_weight, const float* b, float b_weight, int64_t count,
            float* out);

@@ -10,9 +10,12 @@ HWY_BEFORE_NAMESPACE();
 namespace hdfilter::internal::HWY_NAMESPACE {
 namespace {
 
-// The lanes from `x` on that are pixels of a row, and not holes.
-HWY_INLINE hn::Mask<Floats> Valid(const float* first_guide, int64_t x, int64_t width) {
-  return hn::And(Read(first_guide + x) != Splat(kFarAway),
+// A pixel that gives nothing itself may have any density. Below this its risk is huge anyway.
+constexpr float kLeastDensity = 1e-9F;
+
+// The lanes from `x` on that are pixels of a row, and not kFarAway in `plane`.
+HWY_INLINE hn::Mask<Floats> Valid(const float* plane, int64_t x, int64_t width) {
+  return hn::And(Read(plane + x) != Splat(kFarAway),
                  hn::FirstN(kFloats, std::clamp<int64_t>(width - x, 0, kWidth)));
 }
 
@@ -25,30 +28,37 @@ HWY_INLINE Vec ClampRisk(Vec risk) {
 
 void FinishRow(const ApproximateRow& row, const RiskModel& model, Rows<float> changes,
                float* risks) {
-  const Vec own_weight = Splat(model.own_weight);
+  const Block& block = *row.block;
+  const bool weighted = block.weighted();
   int64_t x = 0;
   for (; x < row.width; x += kWidth) {
-    const auto valid = Valid(row.first_guide + row.first, x, row.width);
+    const auto valid = Valid(block.receivers() + row.first, x, row.width);
     Vec r = Splat(1);
     for (int64_t k = 0; k < row.count; ++k) {
       const Vec feature = Read(row.features[k] + x);
       r = hn::NegMulAdd(feature, feature, r);
     }
     r = hn::Abs(r);
+    Vec own_weight = Splat(model.own_weight);
+    if (weighted) {
+      own_weight = hn::Max(own_weight * Read(block.gives + row.first + x), Splat(kLeastDensity));
+    }
     // What the landmarks miss of the pixel's own weight is known, and the true sum is no less.
     const Vec density = hn::Max(hn::MulAdd(r, own_weight, Read(row.sums[0] + x)), own_weight);
-    const Vec inverse = Splat(1) / density;
+    Vec inverse = Splat(1) / density;
 
     Vec spread = Splat(model.variance) + Read(row.exposure + x);
     Vec moved = Splat(0);
-    for (size_t c = 0; c < row.values.size(); ++c) {
-      const Vec change = Read(row.sums[c + 1] + x) * inverse;
+    for (int64_t c = 0; c < block.channels(); ++c) {
+      Vec change = Read(row.sums[c + 1] + x) * inverse;
       Write(hn::IfThenElseZero(valid, change), changes[c] + x);
-      const Vec deviation = Read(row.values[c] + row.first + x) - Splat(model.mean[c]);
+      Vec deviation = Read(block.values[c] + row.first + x) - Splat(model.mean[c]);
+      if (weighted) change = deviation += change;
       const Vec weight = Splat(model.channel_weights[c]);
       spread = hn::MulAdd(weight * deviation, deviation, spread);
       moved = hn::MulAdd(weight * change, change, moved);
     }
+    inverse *= Splat(model.mean_gives);
     const Vec limit = Splat(model.contrast_limit);
     spread = hn::Min(spread, Splat(kMaxRisk));
     const Vec contrast = hn::MulAdd(Splat(model.by_change), hn::Min(moved, Splat(kMaxRisk)),
@@ -73,7 +83,7 @@ void RateRoughRow(const RoughRow& row, float scale, float* risks) {
       contrast = hn::MulAdd(Splat(row.channel_weights[c]) * change, change, contrast);
     }
     const Vec risk = ClampRisk(Splat(scale) * contrast);
-    Write(hn::IfThenElseZero(Valid(row.first_guide, x, row.width), risk), risks + x);
+    Write(hn::IfThenElseZero(Valid(row.receivers, x, row.width), risk), risks + x);
   }
 }
 
@@ -90,7 +100,8 @@ Excess FindExcess(const Block& block, const ExcessRule& rule, float* out) {
         const Vec deviation = Read(block.values[c] + first + x) - Splat(rule.mean[c]);
         squared = hn::MulAdd(Splat(rule.channel_weights[c]) * deviation, deviation, squared);
       }
-      const Vec above = hn::Max(hn::Min(squared, Splat(rule.most)) - Splat(rule.least), Splat(0));
+      Vec above = hn::Max(hn::Min(squared, Splat(rule.most)) - Splat(rule.least), Splat(0));
+      if (block.gives != nullptr) above *= Read(block.gives + first + x) / Splat(block.giving.mean);
       const Vec excess = hn::IfThenElseZero(Valid(block.guide[0] + first, x, size[kX]), above);
       Write(excess, out);
       sum += excess;

@@ -44,9 +44,12 @@ struct Misweight {
 //   contrast  = 1 / (1 / spread + 1 / contrast_limit) + by_change |change|^2
 //   misweight = Misweight::At(d)(r)
 //
-// |.|^2 sums over the channels with `channel_weights`.
+// |.|^2 sums over the channels with `channel_weights`. In a weighted block d is relative to
+// `mean_gives`. A pixel's own value may then count for nothing, so the result stands in for it, and
+// its distance from the mean for the change.
 struct RiskModel {
   float own_weight = 0;
+  float mean_gives = 1;
   std::span<const float> channel_weights{};
   std::span<const float> mean{};
   float variance = 0;
@@ -60,9 +63,8 @@ struct ApproximateRow {
   Rows<const float> features{};
   int64_t count = 0;
   Rows<const float> sums{};
-  // The row starts at `first` in these planes.
-  std::span<const float* const> values{};
-  const float* first_guide = nullptr;
+  // The row starts at `first` in this block.
+  const Block* block = nullptr;
   int64_t first = 0;
   int64_t width = 0;
   // See Contrast::Exposure.
@@ -77,14 +79,16 @@ struct RoughRow {
   Rows<const float> changes{};
   std::span<const float> channel_weights{};
   const float* exposure = nullptr;
-  const float* first_guide = nullptr;
+  // See Block::receivers.
+  const float* receivers = nullptr;
   int64_t width = 0;
 };
 
 // Writes scale x (|change|^2 + exposure), or 0 for holes and padding.
 void RateRoughRow(const RoughRow& row, float scale, float* risks);
 
-// A pixel's excess is by how much min(|value - mean|^2, most) is above `least`.
+// A pixel's excess is by how much min(|value - mean|^2, most) is above `least`, times what the
+// pixel gives over the mean of that.
 struct ExcessRule {
   std::span<const float> channel_weights{};
   std::span<const float> mean{};

@@ -46,6 +46,9 @@ void LowRankEngine::GatherSlice(int64_t z, const Landmarks& group, Planes& nodes
       } else {
         EvaluateKernel(block_->kernel, block_->guide, first, pixels, group, AsRows(kernels_));
       }
+      if (block_->weighted()) {
+        ScaleRows(block_->gives + first, pixels, group.count, AsRows(kernels_));
+      }
       GatherCell({.kernels = AsRows(kernels_),
                   .landmarks = group.count,
                   .values = block_->values,

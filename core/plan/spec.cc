@@ -1,5 +1,7 @@
 #include "core/plan/spec.h"
 
+#include <algorithm>
+#include <climits>
 #include <cmath>
 
 #include "core/base/samples.h"
@@ -20,15 +22,45 @@ void Resolve(const Bilateral& bilateral, size_t axes, Parameters& parameters) {
 
 void Resolve(const Nlm& nlm, size_t axes, Parameters& parameters) {
   parameters.sigma_range = nlm.sigma_range;
-  parameters.radius.assign(axes, nlm.search_radius);
-  parameters.patch_radius = nlm.patch_radius;
+  for (size_t axis = 0; axis < axes; ++axis) {
+    parameters.radius.push_back(nlm.search_radii.empty() ? nlm.search_radius
+                                                         : OneOrEach(nlm.search_radii, axis));
+    parameters.patch_radii.push_back(nlm.patch_radii.empty() ? nlm.patch_radius
+                                                             : OneOrEach(nlm.patch_radii, axis));
+  }
+  parameters.patch_radius = std::ranges::max(parameters.patch_radii);
   parameters.pca_dims = nlm.pca_dims;
+}
+
+// Sets the spec's window and patch, and the report's halo.
+void MakeWindow(const std::vector<int64_t>& input_shape, Spec& spec) {
+  Parameters& parameters = spec.parameters;
+  const Vec3 coarse = ToVec3(input_shape, 1);
+  const Vec3 radius = ToVec3(parameters.radius, 0);
+  spec.patch = ToVec3(parameters.patch_radii, 0);
+  for (const int axis : {kZ, kY, kX}) {
+    const int64_t given = axis + std::ssize(input_shape) - 3;
+    const double sigma =
+        given < 0 || parameters.sigma_space.empty() ? 0 : parameters.sigma_space[given];
+    const int64_t extent = spec.shape[axis];
+    // A hole in a patch is filled from as far again.
+    int64_t halo = radius[axis] + 2 * spec.patch[axis];
+    if (coarse == spec.shape) {
+      spec.window[axis] =
+          AxisWindow(extent, radius[axis], sigma, spec.border, spec.patch[axis] == 0);
+    } else {
+      spec.window[axis] =
+          AxisWindow(CoarseWindow(extent, coarse[axis], radius[axis], sigma, spec.border));
+      halo += extent == coarse[axis] ? 0 : DivideUp(extent, coarse[axis]) + 1;
+    }
+    if (given >= 0) parameters.halo.push_back(static_cast<int>(std::min<int64_t>(halo, INT_MAX)));
+  }
 }
 
 }  // namespace
 
 Spec MakeSpec(const Inputs& inputs, const Options& options) {
-  const TensorInfo& input = inputs.input.info;
+  const TensorInfo input = EnlargedInfo(inputs);
   const size_t axes = input.shape.size();
   Spec spec = {.shape = ToVec3(input.shape, 1),
                .region = RegionOf(input, options),
@@ -41,16 +73,7 @@ Spec MakeSpec(const Inputs& inputs, const Options& options) {
     Resolve(std::get<Bilateral>(options.operation), axes, parameters);
   }
   spec.sigma_range = parameters.sigma_range;
-
-  for (size_t given = 0; given < axes; ++given) {
-    const size_t axis = given + 3 - axes;
-    const double sigma = parameters.sigma_space.empty() ? 0 : parameters.sigma_space[given];
-    spec.window[axis] = AxisWindow(spec.shape[axis], parameters.radius[given], sigma,
-                                   options.border, parameters.patch_radius == 0);
-    spec.patch[axis] = parameters.patch_radius;
-    // A hole in a patch is filled from as far again.
-    parameters.halo.push_back(parameters.radius[given] + 2 * parameters.patch_radius);
-  }
+  MakeWindow(inputs.input.info.shape, spec);
 
   const int64_t guide_channels = inputs.guide ? inputs.guide->info.channels : input.channels;
   const int64_t extra_channels = inputs.extra_guide ? inputs.extra_guide->info.channels : 0;
@@ -62,12 +85,32 @@ Spec MakeSpec(const Inputs& inputs, const Options& options) {
   spec.guide_planes = (spec.pca_dims > 0 ? spec.pca_dims : spec.patch_samples) + extra_channels;
   spec.stored_planes =
       input.channels + (inputs.guide ? guide_channels : 0) + extra_channels + spec.pca_dims + 1;
-  spec.self_guided =
-      !inputs.guide && !inputs.extra_guide && spec.patch_pixels() == 1 && spec.pca_dims == 0;
+  spec.weighted = inputs.weights || spec.upsamples();
+  spec.self_guided = !inputs.guide && !inputs.extra_guide && spec.patch_pixels() == 1 &&
+                     spec.pca_dims == 0 && !spec.weighted;
   for (const auto& tensor : {std::optional(inputs.input), inputs.guide, inputs.extra_guide}) {
     spec.has_wide_types |= tensor && SizeOf(tensor->info.type) > 2;
   }
   return spec;
+}
+
+Spec SpecForHoles(const Inputs& inputs, const Options& options) {
+  Spec spec = MakeSpec(inputs, options);
+  spec.weighted = true;
+  spec.self_guided = false;
+  if (inputs.guide) return spec;
+  // A hole has nothing to compare with the input.
+  spec.patch = {};
+  spec.patch_samples = 0;
+  spec.pca_dims = 0;
+  spec.guide_planes = inputs.extra_guide ? inputs.extra_guide->info.channels : 1;
+  return spec;
+}
+
+TensorInfo EnlargedInfo(const Inputs& inputs) {
+  TensorInfo info = inputs.input.info;
+  if (inputs.guide) info.shape = inputs.guide->info.shape;
+  return info;
 }
 
 Box RegionOf(const TensorInfo& input, const Options& options) {

@@ -12,6 +12,7 @@
 namespace hdfilter::internal {
 
 struct Spec {
+  // The guide's, which is the input's too unless that is upsampled.
   Vec3 shape{};
   Box region{};
   Window window{};
@@ -28,14 +29,17 @@ struct Spec {
   int64_t guide_planes = 0;
   int64_t stored_planes = 0;
   int64_t patch_samples = 0;
-  // Whether the guide is the input and nothing else.
+  // Whether the guide is the input and nothing else, and the blocks are not weighted.
   bool self_guided = false;
+  // See Block::weighted.
+  bool weighted = false;
   // Whether a tensor has more than 16 bits a sample, and so may span more than float32 resolves.
   bool has_wide_types = false;
 
   // The report's parameters, as far as the request decides them.
   Parameters parameters{};
 
+  bool upsamples() const { return window[kX].coarse().has_value(); }
   int64_t patch_pixels() const {
     return (2 * patch[kZ] + 1) * (2 * patch[kY] + 1) * (2 * patch[kX] + 1);
   }
@@ -43,6 +47,12 @@ struct Spec {
 
 // The request must be valid, and its operation Bilateral or Nlm.
 Spec MakeSpec(const Inputs& inputs, const Options& options);
+
+// The same for the pass that fills the input's holes.
+Spec SpecForHoles(const Inputs& inputs, const Options& options);
+
+// The input of a valid request, with the shape that it is upsampled to.
+TensorInfo EnlargedInfo(const Inputs& inputs);
 
 // The part of the input that a valid request computes.
 Box RegionOf(const TensorInfo& input, const Options& options);

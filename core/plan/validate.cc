@@ -1,12 +1,15 @@
 #include "core/plan/validate.h"
 
+#include <algorithm>
 #include <cmath>
+#include <functional>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "core/plan/spec.h"
 
 namespace hdfilter::internal {
 namespace {
@@ -68,6 +71,7 @@ std::vector<std::pair<std::string, const TensorView*>> Tensors(const Inputs& inp
   std::vector<std::pair<std::string, const TensorView*>> tensors = {{"input", &inputs.input}};
   if (inputs.guide) tensors.emplace_back("guide", &*inputs.guide);
   if (inputs.extra_guide) tensors.emplace_back("extra_guide", &*inputs.extra_guide);
+  if (inputs.weights) tensors.emplace_back("weights", &*inputs.weights);
   return tensors;
 }
 
@@ -93,8 +97,19 @@ void CheckOperation(const Nlm& nlm, const Inputs& inputs, Checker& check) {
   check.Within("patch_radius", nlm.patch_radius, 0, kMaxPatchRadius);
   check.Within("search_radius", nlm.search_radius, 0, kMaxRadius);
   check.Within("pca_dims", nlm.pca_dims, 0, kMaxPcaDims);
-  const double samples = std::pow(2.0 * nlm.patch_radius + 1, guide.shape.size()) * guide.channels;
-  check.Require(samples <= kMaxPatchSamples, "patch_radius is ", nlm.patch_radius,
+  const auto check_radii = [&](const std::string& field, const std::vector<int>& radii, int most) {
+    if (!radii.empty()) check.OneOrPerAxis(field, radii.size(), inputs.input.info);
+    for (const int radius : radii) check.Within(field, radius, 0, most);
+  };
+  check_radii("patch_radii", nlm.patch_radii, kMaxPatchRadius);
+  check_radii("search_radii", nlm.search_radii, kMaxRadius);
+  if (!check.status().ok()) return;
+  const std::vector patch =
+      nlm.patch_radii.empty() ? std::vector{nlm.patch_radius} : nlm.patch_radii;
+  auto samples = static_cast<double>(guide.channels);
+  for (size_t axis = 0; axis < guide.shape.size(); ++axis)
+    samples *= 2 * OneOrEach(patch, axis) + 1;
+  check.Require(samples <= kMaxPatchSamples, "patch_radius is ", absl::StrJoin(patch, ","),
                 ", so a patch has ", samples, " samples: it may have at most ", kMaxPatchSamples);
 }
 
@@ -107,6 +122,49 @@ void CheckOperation(const Denoise& denoise, const Inputs& inputs, Checker& check
   check.Positive("strength", denoise.strength);
   check.Require(!inputs.guide && !inputs.extra_guide, inputs.guide ? "guide" : "extra_guide",
                 " is set, but denoise makes its own guide: leave it out, or use bilateral or nlm");
+}
+
+void CheckShapes(const Inputs& inputs, const Options& options, Checker& check) {
+  const std::vector<int64_t>& input = inputs.input.info.shape;
+  const std::vector<int64_t>& guide = GuideInfo(inputs).shape;
+  const auto text = [](const std::vector<int64_t>& shape) { return absl::StrJoin(shape, "x"); };
+  const bool covers = std::ranges::equal(input, guide, std::less_equal());
+  if (options.upsample) {
+    check.Require(inputs.guide.has_value(),
+                  "upsample is set but there is no guide: give one of the shape that you want");
+    check.Require(covers, "guide.shape is ", text(guide),
+                  ": to upsample, it must be at least the input's, ", text(input),
+                  ", along each axis");
+  } else {
+    check.Require(guide == input, "guide.shape is ", text(guide), ": it must equal the input's, ",
+                  text(input), covers ? ", unless upsample is set" : "");
+  }
+  if (const auto& extra = inputs.extra_guide) {
+    check.Require(extra->info.shape == guide, "extra_guide.shape is ", text(extra->info.shape),
+                  ": it must equal the ", options.upsample ? "guide" : "input", "'s, ",
+                  text(guide));
+  }
+  if (const auto& weights = inputs.weights) {
+    check.Require(weights->info.shape == input, "weights.shape is ", text(weights->info.shape),
+                  ": it must equal the input's, ", text(input));
+    check.Require(weights->info.channels == 1, "weights has ", weights->info.channels,
+                  " channels: it must have one, with a confidence for each pixel");
+  }
+}
+
+// Weights, filling and upsampling need an operation and a method that know of them.
+void CheckGivers(const Inputs& inputs, const Options& options, Checker& check) {
+  const bool denoises = std::holds_alternative<Denoise>(options.operation);
+  check.Require(!denoises || !(options.fill || inputs.weights), options.fill ? "fill" : "weights",
+                " is set, but denoise has no use for it: leave it out, or use bilateral or nlm");
+  check.Require(!options.upsample || std::holds_alternative<Bilateral>(options.operation),
+                "upsample is set: it applies to bilateral only");
+  check.Require(options.method <= Method::kExact || !(options.upsample || inputs.weights),
+                "method is ", std::string(Name(options.method)), ": with ",
+                options.upsample ? "upsample" : "weights", " it must be auto or exact");
+  check.Require(
+      !options.fill || options.method != Method::kMonteCarlo || !options.monte_carlo.whole_image,
+      "fill is set, but whole_image has no window to fill from: leave one of them out");
 }
 
 void CheckRegion(const Region& region, const std::vector<int64_t>& shape, Checker& check) {
@@ -131,13 +189,14 @@ void CheckCalibration(const Calibration& calibration, Checker& check) {
 
 absl::Status ValidateRequest(const Inputs& inputs, const Options& options) {
   Checker check;
-  const std::vector<int64_t>& shape = inputs.input.info.shape;
   for (const auto& [name, tensor] : Tensors(inputs)) {
     if (absl::Status status = Validate(tensor->info, name); !status.ok()) return status;
-    check.Require(tensor->info.shape == shape, name, ".shape is ",
-                  absl::StrJoin(tensor->info.shape, "x"), ": it must equal the input's, ",
-                  absl::StrJoin(shape, "x"));
   }
+  CheckGivers(inputs, options, check);
+  CheckShapes(inputs, options, check);
+  if (!check.status().ok()) return check.status();
+  const TensorInfo enlarged = EnlargedInfo(inputs);
+  if (absl::Status status = Validate(enlarged, "output"); !status.ok()) return status;
   std::visit([&](const auto& operation) { CheckOperation(operation, inputs, check); },
              options.operation);
   if (inputs.extra_guide) {
@@ -166,7 +225,7 @@ absl::Status ValidateRequest(const Inputs& inputs, const Options& options) {
                   "range_kernel is not gaussian, but denoise picks its own kernel: leave it out");
   }
   if (options.peak) check.Positive("peak", *options.peak);
-  if (options.region) CheckRegion(*options.region, shape, check);
+  if (options.region) CheckRegion(*options.region, enlarged.shape, check);
   if (options.calibration) CheckCalibration(*options.calibration, check);
   return check.status();
 }

@@ -11,7 +11,9 @@ AxisWindow::AxisWindow(int64_t extent, int64_t radius, double sigma, Border bord
       radius_(extent == 1 ? 0 : radius),
       sigma_(sigma),
       border_(border),
-      stays_inside_(pointwise || border == Border::kClip) {
+      // Wrapped sources lie at both ends, so they make one range only if they are the whole axis.
+      stays_inside_(border == Border::kWrap ? radius_ >= extent - 1
+                                            : pointwise || border == Border::kClip) {
   for (int64_t distance = -radius_; distance <= radius_; ++distance) {
     const double scaled = is_box() ? 0 : static_cast<double>(distance) / sigma;
     const double exponent = -scaled * scaled / 2;
@@ -56,6 +58,10 @@ void AxisWindow::GetLogTaps(int64_t centre, Taps& taps) const {
 
 Box Sources(const Window& window, const Box& tile) {
   return {window[kZ].Sources(tile[kZ]), window[kY].Sources(tile[kY]), window[kX].Sources(tile[kX])};
+}
+
+Box Givers(const Window& window, const Box& tile) {
+  return {window[kZ].Givers(tile[kZ]), window[kY].Givers(tile[kY]), window[kX].Givers(tile[kX])};
 }
 
 }  // namespace hdfilter::internal

@@ -5,20 +5,14 @@
 
 #include <array>
 #include <cstdint>
+#include <optional>
 #include <vector>
 
+#include "core/base/block.h"
 #include "core/base/geometry.h"
+#include "core/plan/coarse_window.h"
 
 namespace hdfilter::internal {
-
-// The logarithm that stands for a weight of 0.
-inline constexpr float kNoWeight = -1e30F;
-
-// The weights that one position gives to those around it. They are 1 at distance 0.
-struct Taps {
-  Range range{};
-  std::vector<float> weights{};
-};
 
 class AxisWindow {
  public:
@@ -30,6 +24,12 @@ class AxisWindow {
   // which patches do not. Its weight is then folded onto that pixel, so a window never costs more
   // than the image is long.
   AxisWindow(int64_t extent, int64_t radius, double sigma, Border border, bool pointwise);
+
+  // The window of an input that is upsampled. On the output's own pixels its radius is 0.
+  explicit AxisWindow(const CoarseWindow& coarse) : AxisWindow() {
+    extent_ = coarse.extent();
+    coarse_ = coarse;
+  }
 
   int64_t radius() const { return radius_; }
   double sigma() const { return sigma_; }
@@ -63,6 +63,19 @@ class AxisWindow {
   void GetLogTaps(int64_t centre, Taps& taps) const;
   const std::vector<float>& log_weights() const { return log_weights_; }
 
+  // Sources, MaxSources and GetLogTaps on the pixels that give, which are the coarse ones if the
+  // input is upsampled.
+  Range Givers(const Range& centres) const {
+    return coarse_ ? coarse_->Sources(centres) : Sources(centres);
+  }
+  int64_t MaxGivers(int64_t count) const {
+    return coarse_ ? coarse_->MaxSources(count) : MaxSources(count);
+  }
+  void GetGiverTaps(int64_t centre, Taps& taps) const {
+    coarse_ ? coarse_->GetLogTaps(centre, taps) : GetLogTaps(centre, taps);
+  }
+  const std::optional<CoarseWindow>& coarse() const { return coarse_; }
+
  private:
   int64_t extent_;
   int64_t radius_;
@@ -72,12 +85,14 @@ class AxisWindow {
   std::vector<float> weights_;
   std::vector<float> log_weights_;
   double total_ = 0;
+  std::optional<CoarseWindow> coarse_;
 };
 
 using Window = std::array<AxisWindow, 3>;
 
 // The pixels to which those of `tile` give weight.
 Box Sources(const Window& window, const Box& tile);
+Box Givers(const Window& window, const Box& tile);
 
 }  // namespace hdfilter::internal
 

@@ -1,6 +1,7 @@
 #include "core/tiles/run_tiles.h"
 
 #include <algorithm>
+#include <limits>
 #include <map>
 #include <mutex>
 #include <vector>
@@ -68,12 +69,34 @@ Tally RunTiles(const Tiling& tiling, int64_t planes, const TileFilterFactory& ma
 
 int64_t CountValid(const Block& block, const Box& tile) {
   int64_t valid = Volume(Size(tile));
-  if (!block.has_holes) return valid;
+  if (!block.has_holes && !block.weighted()) return valid;
   ForEachRow(tile, [&](const Vec3& row) {
-    const float* first = block.guide[0] + block.layout.Offset(row);
+    const float* first = block.receivers() + block.layout.Offset(row);
     valid -= std::count(first, first + tile[kX].size(), kFarAway);
   });
   return valid;
+}
+
+void CloseFilling(const Block& block, Changes& changes, Tally& tally) {
+  if (block.lacking == nullptr) return;
+  changes.fills = true;
+  const int64_t width = changes.layout.box[kX].size();
+  ForEachRow(changes.layout.box, [&](const Vec3& start) {
+    const float* receives = block.receives + block.layout.Offset(start);
+    const float* marks = block.lacking + block.layout.Offset(start);
+    float* results = changes.planes[0] + changes.layout.Offset(start);
+    int32_t missing = 0;
+    int32_t left = 0;
+    for (int64_t x = 0; x < width; ++x) {
+      const bool idle = receives[x] == kFarAway;
+      const int32_t is_missing = marks[x] == kMissing ? 1 : 0;
+      missing += is_missing;
+      left += idle ? is_missing : 0;
+      results[x] = idle ? std::numeric_limits<float>::quiet_NaN() : results[x];
+    }
+    tally.filled_pixels += missing - left;
+    tally.unfilled_pixels += left;
+  });
 }
 
 }  // namespace hdfilter::internal

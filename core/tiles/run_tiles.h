@@ -31,8 +31,11 @@ using TileFilterFactory = std::function<std::unique_ptr<TileFilter>()>;
 Tally RunTiles(const Tiling& tiling, int64_t planes, const TileFilterFactory& make_filter,
                const Sink& sink, Monitor& monitor, StageClock& clock);
 
-// The pixels of `tile` that are not holes in `block`.
+// The pixels of `tile` that receive a result.
 int64_t CountValid(const Block& block, const Box& tile);
+
+// If the block's pixels were being filled, says so in `changes` and counts them in `tally`.
+void CloseFilling(const Block& block, Changes& changes, Tally& tally);
 
 }  // namespace hdfilter::internal
 

@@ -29,6 +29,8 @@ Tally& Tally::operator+=(const Tally& other) {
   approximated_tiles += other.approximated_tiles;
   landmarks += other.landmarks;
   error += other.error;
+  filled_pixels += other.filled_pixels;
+  unfilled_pixels += other.unfilled_pixels;
   return *this;
 }
 
@@ -39,6 +41,8 @@ void Summarize(const Tally& tally, int64_t channels, double peak, Report& report
   report.parameters.landmarks = static_cast<double>(tally.landmarks) /
                                 static_cast<double>(std::max<int64_t>(tally.approximated_tiles, 1));
   report.error.peak = peak;
+  report.filled_pixels = tally.filled_pixels;
+  report.unfilled_pixels = tally.unfilled_pixels;
 }
 
 void Summarize(const Tally& tally, const Scene& scene, Report& report) {
@@ -58,6 +62,31 @@ void Summarize(const Tally& tally, const Scene& scene, Report& report) {
   const double spread = std::sqrt(sampled.variance) / sampled.squared;
   error.psnr_lower_db =
       error.psnr_db - kUnseenDb - 10 * std::log10(std::exp(kStandardErrors * spread));
+}
+
+void AddFilling(const Report& filling, Report& report) {
+  report.filled_pixels = filling.filled_pixels;
+  report.unfilled_pixels = filling.unfilled_pixels;
+  if (filling.valid_samples == 0) return;
+  report.valid_samples += filling.valid_samples;
+  const double share = static_cast<double>(filling.valid_samples) / report.valid_samples;
+  const auto mean = [share](double valid, double filled) {
+    return std::lerp(valid, filled, share);
+  };
+  const auto mean_db = [&](double valid, double filled) {
+    return -10 * std::log10(mean(std::pow(10, -valid / 10), std::pow(10, -filled / 10)));
+  };
+  if (report.method == Method::kExact) report.method = filling.method;
+  Parameters& parameters = report.parameters;
+  parameters.direct_share = mean(parameters.direct_share, filling.parameters.direct_share);
+  if (parameters.landmarks == 0) parameters.landmarks = filling.parameters.landmarks;
+  ErrorEstimate& error = report.error;
+  error.psnr_db = mean_db(error.psnr_db, filling.error.psnr_db);
+  // As if both were at their limits at once, which errs on the safe side.
+  error.psnr_lower_db = mean_db(error.psnr_lower_db, filling.error.psnr_lower_db);
+  error.rmse = std::hypot(std::sqrt(1 - share) * error.rmse, std::sqrt(share) * filling.error.rmse);
+  error.samples += filling.error.samples;
+  error.max_sampled = std::max(error.max_sampled, filling.error.max_sampled);
 }
 
 }  // namespace hdfilter::internal

@@ -33,6 +33,9 @@ struct Tally {
   // Summed over those tiles.
   int64_t landmarks = 0;
   SampledError error{};
+  // See Report.
+  int64_t filled_pixels = 0;
+  int64_t unfilled_pixels = 0;
 
   Tally& operator+=(const Tally& other);
 };
@@ -42,6 +45,9 @@ void Summarize(const Tally& tally, const Scene& scene, Report& report);
 
 // The same for a method that has no scene, and no error.
 void Summarize(const Tally& tally, int64_t channels, double peak, Report& report);
+
+// Adds the report of the pass that filled the holes to that of the valid pixels.
+void AddFilling(const Report& filling, Report& report);
 
 }  // namespace hdfilter::internal
 

@@ -1,6 +1,7 @@
 #include "core/tiles/tile_size.h"
 
 #include "core/base/planes.h"
+#include "core/guide/roles.h"
 #include "core/kernels/exact.h"
 
 namespace hdfilter::internal {
@@ -9,6 +10,25 @@ namespace {
 constexpr double kBytesPerThread = 48 << 20;
 // A patch's samples are listed by their offsets and by pointers, in vectors that grow by doubling.
 constexpr double kBytesPerPatchSample = 64;
+
+// What a weighted tile takes beside its plain block, which has `block` pixels.
+double WeighingBytes(const Spec& spec, const Vec3& tile, double block) {
+  // A giver's entries in two lists and two tables of counts, and a line of a table of logarithms.
+  constexpr double kBytesPerGiver = 40;
+  constexpr double kBytesPerTap = sizeof(float) * (kLanes + 2);
+  const Window& window = spec.window;
+  const double rows = window[kY].MaxGivers(tile[kY]);
+  const double columns = window[kX].MaxGivers(tile[kX]) + kLanes;
+  const double givers = window[kZ].MaxGivers(tile[kZ]) * (rows + 1) * columns;
+  const double planes = sizeof(float) * (spec.stored_planes + 2.0 + kWeighingPlanes);
+  double bytes = sizeof(float) * (kWeighingPlanes + 1) * block + kBytesPerGiver * givers +
+                 kBytesPerTap * (tile[kY] * rows / 2 + 2 * columns) + 2 * kLanes * planes;
+  if (const auto& coarse = window[kX].coarse()) {
+    // The guide is interpolated between up to four rows, and their planes have a fifth to spare.
+    bytes += planes * (givers + 5 * (columns * coarse->ratio() + kLanes));
+  }
+  return bytes;
+}
 
 Vec3 Balance(const Box& region, Vec3 tile) {
   for (const int axis : {kZ, kY, kX}) {
@@ -35,11 +55,15 @@ double TileBytes(const Spec& spec, const Vec3& tile) {
   const double row_sums = 2.0 * (spec.value_planes + 1) * RoundUp(tile[kX], kLanes);
   return sizeof(float) * (block * (spec.stored_planes + 1.0) +
                           own * (spec.value_planes + shared_sums) + row_sums) +
-         kBytesPerPatchSample * spec.patch_samples;
+         kBytesPerPatchSample * spec.patch_samples +
+         (spec.weighted ? WeighingBytes(spec, tile, block) : 0);
 }
 
 double LoadWork(const Spec& spec) {
-  return 20.0 * spec.stored_planes + 2.0 * spec.pca_dims * spec.patch_samples;
+  // Taking a logarithm and a power, and counting the givers, without vectors.
+  constexpr double kWeighingWork = 500;
+  return (spec.weighted ? kWeighingWork : 0) + 20.0 * spec.stored_planes +
+         2.0 * spec.pca_dims * spec.patch_samples;
 }
 
 Vec3 FitTile(const Spec& spec, Vec3 wanted, const std::function<double(const Vec3&)>& bytes) {

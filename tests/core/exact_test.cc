@@ -28,7 +28,7 @@ class ExactTest : public OnEveryTarget {
     Inputs inputs = {.input = input.view()};
     Options options = {.method = Method::kExact,
                        .range_kernel = static_cast<RangeKernel>(dice.Between(0, 2)),
-                       .border = static_cast<Border>(dice.Between(0, 2)),
+                       .border = static_cast<Border>(dice.Between(0, 3)),
                        .output_type = DataType::kFloat64};
     if (guided) inputs.guide = guide.view();
     if (dice.OneIn(4)) {
@@ -42,6 +42,10 @@ class ExactTest : public OnEveryTarget {
               .patch_radius = dice.Between(0, (shape.size() == 3 ? 1 : 2) - (large ? 1 : 0)),
               .search_radius = large ? 4 : dice.Between(0, shape.size() == 3 ? 2 : 4),
               .pca_dims = 0};
+      for (size_t axis = 0; seed % 3 == 0 && !large && axis < shape.size(); ++axis) {
+        std::get<Nlm>(options.operation).patch_radii.push_back(dice.Between(0, 1));
+        std::get<Nlm>(options.operation).search_radii.push_back(dice.Between(0, 3));
+      }
     } else {
       Bilateral bilateral = {
           .sigma_space = dice.OneOrMany(std::ssize(shape), 0.2, shape.size() == 3 ? 1 : 2.5),

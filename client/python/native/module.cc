@@ -24,8 +24,8 @@ namespace hdfilter {
 struct Call {
   const char* header;
   size_t header_bytes;
-  // The input, the guide and the extra guide, as the header describes them.
-  std::array<const std::byte*, 3> tensors;
+  // The input, the guide, the extra guide and the weights, as the header describes them.
+  std::array<const std::byte*, 4> tensors;
   std::byte* output;
   size_t output_bytes;
   // For the output and the working memory.
@@ -61,6 +61,7 @@ absl::StatusOr<Inputs> Describe(const v1::FilterHeader& header) {
   Inputs inputs = {.input = describe(header.input(), "input")};
   if (header.has_guide()) inputs.guide = describe(header.guide(), "guide");
   if (header.has_extra_guide()) inputs.extra_guide = describe(header.extra_guide(), "extra_guide");
+  if (header.has_weights()) inputs.weights = describe(header.weights(), "weights");
   if (!status.ok()) return status;
   return inputs;
 }
@@ -72,6 +73,7 @@ void AttachSamples(const Call& call, Inputs& inputs) {
   attach(call.tensors[0], inputs.input);
   if (inputs.guide) attach(call.tensors[1], *inputs.guide);
   if (inputs.extra_guide) attach(call.tensors[2], *inputs.extra_guide);
+  if (inputs.weights) attach(call.tensors[3], *inputs.weights);
 }
 
 template <class Work>

@@ -22,13 +22,17 @@
 
 namespace hdfilter {
 
-// The tensors of one request. All have the same spatial shape.
+// The tensors of one request. All have the same spatial shape, unless Options::upsample lets the
+// guides be larger.
 struct Inputs {
   TensorView input{};
   // Where likeness is measured. The input itself if unset.
   std::optional<TensorView> guide{};
   // Further guide channels (infrared, depth), scaled by Options::extra_sigma. Never patched.
   std::optional<TensorView> extra_guide{};
+  // One channel, which scales what each pixel of the input gives. No weight may be negative or
+  // infinite, and a missing one counts as 0.
+  std::optional<TensorView> weights{};
 };
 
 // What a request will give and cost.

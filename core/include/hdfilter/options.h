@@ -34,6 +34,10 @@ struct Nlm {
   // Patches are projected on this many principal components, or on all if they have fewer.
   // 0 keeps whole patches.
   int pca_dims = 25;
+  // If not empty, these stand in for the two radii above: one value, or one per axis. Thick slices
+  // want smaller radii across them, and a 0 in both filters each slice by itself.
+  std::vector<int> patch_radii{};
+  std::vector<int> search_radii{};
 };
 
 enum class NoiseModel {
@@ -84,6 +88,7 @@ enum class Border {
   kReflect,    // Mirrors the image without repeating the edge sample.
   kReplicate,  // Repeats the edge sample.
   kClip,       // Pixels outside get no weight. Patches still reflect.
+  kWrap,       // Repeats the image, as a panorama or a texture does.
 };
 
 enum class LandmarkSelection { kKMeans, kUniform };
@@ -147,6 +152,12 @@ struct Options {
   std::optional<Calibration> calibration{};
   // Filters nothing and writes no output, but fills in the report's calibration and parameters.
   bool calibrate_only = false;
+  // Gives each missing pixel whose guide is valid the weighted mean of the valid pixels in its
+  // window. Without a separate guide, their weights go by distance alone.
+  bool fill = false;
+  // Lets the input have fewer pixels than the guide along any axis. Both span the same extent. The
+  // output has the guide's shape, and sigma_space, radius and region count the guide's pixels.
+  bool upsample = false;
 };
 
 }  // namespace hdfilter

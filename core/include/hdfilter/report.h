@@ -51,6 +51,8 @@ struct Parameters {
   // Denoise: the kind of noise in each channel, and all of it in a line for a person.
   std::vector<ChannelNoise> noise{};
   std::string noise_summary{};
+  // NLM's patch, per axis. `patch_radius` is the largest of these.
+  std::vector<int> patch_radii{};
 };
 
 // The distance from the exact filter before rounding, estimated by computing it at sampled pixels.
@@ -101,6 +103,10 @@ struct Report {
   std::optional<Calibration> calibration{};
   // Set by a server, whose log has it too.
   std::string request_id{};
+  // For Options::fill: the missing pixels that were filled, and those that were left because their
+  // guide is missing or their window holds no valid pixel.
+  int64_t filled_pixels = 0;
+  int64_t unfilled_pixels = 0;
 };
 
 }  // namespace hdfilter

@@ -1,0 +1,143 @@
+#include "core/guide/roles.h"
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <vector>
+
+namespace hdfilter::internal {
+namespace {
+
+enum Plane { kGives, kLogGives, kReceives };
+
+// The number of givers before each corner between pixels, along all axes. Any box's count follows
+// from those at its corners.
+class GiverCounts {
+ public:
+  explicit GiverCounts(const Block& block)
+      : box_(block.layout.box),
+        size_(Size(box_)),
+        counts_(size_[kZ] * (size_[kY] + 1) * (size_[kX] + 1)) {
+    ForEachRow(box_, [&](const Vec3& start) {
+      const float* logs = block.log_gives + block.layout.Offset(start);
+      const uint32_t* above = &counts_[Index(start[kZ], start[kY])];
+      uint32_t* row = &counts_[Index(start[kZ], start[kY] + 1)];
+      uint32_t in_row = 0;
+      for (int64_t x = 0; x < size_[kX]; ++x) {
+        in_row += logs[x] > kNoWeight ? 1 : 0;
+        row[x + 1] = above[x + 1] + in_row;
+      }
+    });
+    const size_t slice = counts_.size() / size_[kZ];
+    for (size_t i = slice; i < counts_.size(); ++i) counts_[i] += counts_[i - slice];
+  }
+
+  // Writes the number of givers in these slices and rows before each column, and before the end.
+  void Before(const Range& slices, const Range& rows, std::vector<uint32_t>& line) const {
+    line.resize(size_[kX] + 1);
+    const uint32_t* top = &counts_[Index(slices.end - 1, rows.begin)];
+    const uint32_t* bottom = &counts_[Index(slices.end - 1, rows.end)];
+    for (size_t x = 0; x < line.size(); ++x) line[x] = bottom[x] - top[x];
+    if (slices.begin == box_[kZ].begin) return;
+    top = &counts_[Index(slices.begin - 1, rows.begin)];
+    bottom = &counts_[Index(slices.begin - 1, rows.end)];
+    for (size_t x = 0; x < line.size(); ++x) line[x] -= bottom[x] - top[x];
+  }
+
+ private:
+  // Of the counts up to and with slice `z`, and before row `y`.
+  int64_t Index(int64_t z, int64_t y) const {
+    return ((z - box_[kZ].begin) * (size_[kY] + 1) + y - box_[kY].begin) * (size_[kX] + 1);
+  }
+
+  Box box_;
+  Vec3 size_;
+  std::vector<uint32_t> counts_;
+};
+
+// The planes hold 0 outside the block's pixels.
+void ClearPlanes(Block& block) {
+  block.weighing.Resize(kWeighingPlanes, block.layout.length() + block.layout.row_stride + kLanes);
+  block.weighing.Fill(0);
+}
+
+}  // namespace
+
+void MarkGivers(const std::optional<Confidence>& confidence, const Vec3& shape,
+                const float* lacking, Block& block) {
+  const Layout& layout = block.layout;
+  const int64_t width = layout.box[kX].size();
+  ClearPlanes(block);
+  float* gives = block.weighing[kGives];
+  float* logs = block.weighing[kLogGives];
+  block.gives = gives;
+  block.log_gives = logs;
+  if (confidence) confidence->ReadLogs(layout, shape, logs);
+  const float* guide = block.guide[0];
+  int64_t givers = 0;
+  ForEachRow(layout.box, [&](const Vec3& start) {
+    const int64_t first = layout.Offset(start);
+    for (int64_t i = first; i < first + width; ++i)
+      logs[i] = guide[i] == kFarAway ? kNoWeight : logs[i];
+    if (lacking != nullptr) {
+      for (int64_t i = first; i < first + width; ++i)
+        logs[i] = lacking[i] != 0 ? kNoWeight : logs[i];
+    }
+    for (int64_t i = first; i < first + width; ++i) gives[i] = logs[i] > kNoWeight ? 1 : 0;
+    givers += std::count(gives + first, gives + first + width, 1.0F);
+  });
+  const auto pixels = static_cast<double>(Volume(Size(layout.box)));
+  const auto share = static_cast<float>(static_cast<double>(givers) / pixels);
+  block.giving = {share, share, share};
+  if (!confidence) return;
+
+  float largest = kNoWeight;
+  ForEachRow(layout.box, [&](const Vec3& start) {
+    const float* row = logs + layout.Offset(start);
+    largest = std::max(largest, *std::max_element(row, row + width));
+  });
+  double sum = 0;
+  double squares = 0;
+  for (int64_t i = 0; i < layout.length(); ++i) {
+    if (gives[i] != 0 && logs[i] != largest) gives[i] = std::exp2(logs[i] - largest);
+    sum += gives[i];
+    squares += gives[i] * gives[i];
+  }
+  block.giving = {share, static_cast<float>(sum / pixels), static_cast<float>(squares / pixels)};
+}
+
+void MarkReceivers(const Window& window, float least_mark, Block& block) {
+  if (block.coarse) ClearPlanes(block);
+  const Layout& layout = block.layout;
+  const Box& givers = block.givers().layout.box;
+  // The windows of pixels outside the tile are cut short, but nobody asks for those.
+  const auto reach = [&](int axis, int64_t i) {
+    const Range range = window[axis].Givers({i, i + 1}).Within(givers[axis]);
+    return range.size() > 0 ? range : Range{givers[axis].begin, givers[axis].begin + 1};
+  };
+  std::vector<Range> columns;
+  for (int64_t x = layout.box[kX].begin; x < layout.box[kX].end; ++x) {
+    const Range range = reach(kX, x);
+    columns.push_back({range.begin - givers[kX].begin, range.end - givers[kX].begin});
+  }
+  const GiverCounts counts(block.givers());
+  std::vector<uint32_t> before;
+  float* receives = block.weighing[kReceives];
+  block.receives = receives;
+  ForEachRow(layout.box, [&](const Vec3& start) {
+    const int64_t first = layout.Offset(start);
+    float* row = receives + first;
+    std::copy_n(block.guide[0] + first, columns.size(), row);
+    if (block.lacking != nullptr) {
+      const float* marks = block.lacking + first;
+      for (size_t x = 0; x < columns.size(); ++x)
+        row[x] = marks[x] < least_mark ? kFarAway : row[x];
+    }
+    counts.Before(reach(kZ, start[kZ]), reach(kY, start[kY]), before);
+    for (size_t x = 0; x < columns.size(); ++x) {
+      if (before[columns[x].begin] == before[columns[x].end]) row[x] = kFarAway;
+    }
+  });
+}
+
+}  // namespace hdfilter::internal

@@ -1,0 +1,56 @@
+// The sums of the filter's definition, from a list of the pixels that give.
+//
+// A pixel that gives nothing itself can be so unlike all its neighbours that their weights
+// underflow. So weights are taken relative to the largest that the pixel has met.
+
+#ifndef CORE_KERNELS_GIVERS_H_
+#define CORE_KERNELS_GIVERS_H_
+
+#include <cstdint>
+#include <span>
+
+#include "core/base/block.h"
+#include "core/kernels/matrix.h"
+
+namespace hdfilter::internal {
+
+struct Giver {
+  // In the planes of its block.
+  int32_t offset = 0;
+  // kLanes times its column and its row, which count from the corner of the givers.
+  int32_t column = 0;
+  int32_t row = 0;
+  float log_gives = 0;
+};
+
+// The most givers in one call.
+inline constexpr int64_t kMaxGivers = 256;
+
+// kLanes pixels that receive. Each member has rows of one number for each.
+struct Receivers {
+  // The base-2 logarithm of the spatial weight is the sum of a giver's entries in these tables, and
+  // of `log_slice`.
+  const float* log_columns = nullptr;
+  const float* log_rows = nullptr;
+  // The Giver::column and Giver::row at which the tables start.
+  int64_t first_column = 0;
+  int64_t first_row = 0;
+  float log_slice = 0;
+  const float* guide = nullptr;
+  const float* values = nullptr;
+  // It is added to the logarithm of the range kernel, before anything else is.
+  const float* bias = nullptr;
+  // The largest logarithm so far, or kNoGiver.
+  float* top = nullptr;
+  // The C + 1 sums that kernels/exact.h defines, over 2^top.
+  float* sums = nullptr;
+};
+
+inline constexpr float kNoGiver = -1e38F;
+
+// Adds `givers`, which are pixels of `block`, to the receivers' sums.
+void AddGivers(const Block& block, std::span<const Giver> givers, const Receivers& receivers);
+
+}  // namespace hdfilter::internal
+
+#endif  // CORE_KERNELS_GIVERS_H_
