@@ -3,6 +3,7 @@
 #include <cstdio>
 #include <filesystem>
 #include <map>
+#include <optional>
 #include <set>
 
 #include "absl/strings/str_format.h"
@@ -14,6 +15,7 @@
 #include "client/cli/input.h"
 #include "client/cli/preview.h"
 #include "client/cli/summary.h"
+#include "client/formats/enlarge.h"
 #include "client/formats/status.h"
 
 namespace hdfilter::cli {
@@ -27,15 +29,39 @@ struct Job {
   std::string input, output;
 };
 
-// A guide, which is optional.
-struct Guide {
+// A guide or the weights, which are optional.
+struct Companion {
   void AddFlags(const std::string& name, const std::string& help, Flags& flags) {
     flags.Add("--" + name, &path, help).ValueName("FILE");
     read_flags.AddCompanionFlags(name, flags);
   }
 
+  absl::StatusOr<std::optional<Image>> Read(const Image& input, const InputFlags& input_flags,
+                                            bool larger) const {
+    if (path.empty()) return std::nullopt;
+    return read_flags.ReadCompanion(path, input, input_flags, larger);
+  }
+
   std::string path;
   InputFlags read_flags;
+};
+
+// The files of one job.
+struct Files {
+  Inputs inputs() const {
+    const auto view = [](const std::optional<Image>& image) {
+      return image ? std::optional(image->view()) : std::nullopt;
+    };
+    return {input.view(), view(guide), view(extra_guide), view(weights)};
+  }
+
+  // The input as the output will describe it.
+  const Image& before() const { return enlarged ? *enlarged : input; }
+
+  Image input;
+  std::optional<Image> guide, extra_guide, weights;
+  // If the input is upsampled. It has samples only for a preview.
+  std::optional<Image> enlarged;
 };
 
 // The same for every spelling of a path.
@@ -57,6 +83,10 @@ class FilterCommand : public Command {
     extra_guide_.AddFlags("extra-guide", "Also measure it in this one: infrared, depth", flags);
     flags.Add("--extra-sigma", &options_.extra_sigma, "The extra guide's sigma_range")
         .ValueName("R[,R...]");
+    weights_.AddFlags("weights", "A confidence for each pixel, which scales what it gives", flags);
+    flags.Group("Guides", std::holds_alternative<Bilateral>(options_.operation));
+    flags.Add("--upsample", &options_.upsample,
+              "Give a smaller input the guide's shape. Distances count the guide's pixels");
     input_.AddFlags(flags);
     flags.Group("Output");
     AddOutputTypeFlag(options_, flags);
@@ -96,7 +126,7 @@ class FilterCommand : public Command {
       return Invalid("--preview shows one input: leave it out, or filter one file");
     }
     std::vector<std::string> others = files_;
-    others.insert(others.end(), {guide_.path, extra_guide_.path});
+    others.insert(others.end(), {guide_.path, extra_guide_.path, weights_.path});
     for (const std::string& other : others) {
       if (Place(other) == Place(preview_)) return Invalid("--preview would overwrite ", other);
     }
@@ -142,22 +172,26 @@ class FilterCommand : public Command {
             absl::StrCat(failures, " of ", files_.size(), " inputs failed")};
   }
 
-  // Adds the warnings about the guides' files to `warnings`.
-  absl::StatusOr<Result> Filter(const Client& client, const Image& input,
-                                std::vector<std::string>& warnings) const {
-    Inputs inputs{.input = input.view()};
-    Image guide, extra_guide;
-    if (!guide_.path.empty()) {
-      ASSIGN_OR_RETURN(guide, guide_.read_flags.ReadCompanion(guide_.path, input, input_));
-      inputs.guide = guide.view();
+  absl::StatusOr<Files> Read(const std::string& path) const {
+    Files files;
+    ASSIGN_OR_RETURN(files.input, input_.Read(path));
+    const Image& input = files.input;
+    ASSIGN_OR_RETURN(files.guide, guide_.Read(input, input_, options_.upsample));
+    ASSIGN_OR_RETURN(files.extra_guide, extra_guide_.Read(input, input_, options_.upsample));
+    ASSIGN_OR_RETURN(files.weights, weights_.Read(input, input_, /*larger=*/false));
+    // The filter explains what is wrong with any other guide.
+    const auto& guide = files.guide;
+    if (!options_.upsample || !guide || guide->info.shape == input.info.shape ||
+        guide->info.shape.size() != input.info.shape.size()) {
+      return files;
     }
-    if (!extra_guide_.path.empty()) {
-      ASSIGN_OR_RETURN(extra_guide,
-                       extra_guide_.read_flags.ReadCompanion(extra_guide_.path, input, input_));
-      inputs.extra_guide = extra_guide.view();
-    }
-    for (const Image* image : {&guide, &extra_guide})
-      warnings.insert(warnings.end(), image->warnings.begin(), image->warnings.end());
+    Image& enlarged = files.enlarged.emplace(formats::DescribeEnlarged(input, *guide));
+    PrintWarnings(enlarged.warnings);
+    if (!preview_.empty()) RETURN_IF_ERROR(formats::RepeatSamples(input, enlarged));
+    return files;
+  }
+
+  absl::StatusOr<Result> Filter(const Client& client, const Inputs& inputs) const {
     ProgressBar bar;
     return client.Filter(inputs, options_, [&](const Progress& progress) {
       bar.Update(progress.fraction);
@@ -179,24 +213,30 @@ class FilterCommand : public Command {
   }
 
   absl::Status RunJob(const Client& client, const Job& job) const {
-    ASSIGN_OR_RETURN(const Image input, input_.Read(job.input));
-    TensorInfo output = input.info;
+    ASSIGN_OR_RETURN(const Files files, Read(job.input));
+    const Image& before = files.before();
+    TensorInfo output = before.info;
     output.type = options_.output_type.value_or(output.type);
     ASSIGN_OR_RETURN(const std::vector<std::string> losses,
-                     formats::CheckWritable(job.output, output, input.metadata));
+                     formats::CheckWritable(job.output, output, before.metadata));
     PrintWarnings(losses);
-    std::vector<std::string> file_warnings = input.warnings;
+    std::vector<std::string> file_warnings = files.input.warnings;
     file_warnings.insert(file_warnings.end(), losses.begin(), losses.end());
+    for (const auto* other : {&files.guide, &files.extra_guide, &files.weights, &files.enlarged}) {
+      if (!other->has_value()) continue;
+      file_warnings.insert(file_warnings.end(), (*other)->warnings.begin(),
+                           (*other)->warnings.end());
+    }
 
-    absl::StatusOr<Result> result = Filter(client, input, file_warnings);
+    absl::StatusOr<Result> result = Filter(client, files.inputs());
     if (!result.ok()) {
       return out_dir_.empty() ? result.status() : formats::About(job.input, result.status());
     }
     Report& report = result->report;
     PrintWarnings(report.warnings);
     report.warnings.insert(report.warnings.end(), file_warnings.begin(), file_warnings.end());
-    RETURN_IF_ERROR(Write(job, input, *result));
-    absl::FPrintF(stderr, "%s (%s) -> %s\n%s: %s\n", job.input, Describe(input), job.output,
+    RETURN_IF_ERROR(Write(job, before, *result));
+    absl::FPrintF(stderr, "%s (%s) -> %s\n%s: %s\n", job.input, Describe(files.input), job.output,
                   DescribeFilter(report), DescribeOutcome(report));
     if (json_ && out_dir_.empty()) std::puts(ToJson(report).c_str());
     if (json_ && !out_dir_.empty()) {
@@ -208,7 +248,7 @@ class FilterCommand : public Command {
   Options options_;
   std::vector<std::string> files_;
   InputFlags input_;
-  Guide guide_, extra_guide_;
+  Companion guide_, extra_guide_, weights_;
   formats::WriteOptions write_options_;
   std::string preview_, out_dir_, out_format_;
   bool json_ = false;

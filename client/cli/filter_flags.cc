@@ -3,6 +3,8 @@
 #include <string>
 #include <variant>
 
+#include "absl/strings/str_cat.h"
+
 namespace hdfilter::cli {
 namespace {
 
@@ -31,8 +33,19 @@ void AddOperationFlags(Nlm& nlm, Flags& flags) {
   flags.Add("--sigma-range", &nlm.sigma_range,
             "Scales the distance between patches: about 5 times the noise at the defaults");
   flags.ValueName("R[,R...]").Required();
-  flags.Add("--patch-radius", &nlm.patch_radius, "3 compares patches of 7 x 7");
-  flags.Add("--search-radius", &nlm.search_radius, "How far to look for like patches");
+  const auto add_radius = [&](const std::string& name, int* all, std::vector<int>* each,
+                              const std::string& help) {
+    const auto parse = [all, each](const std::string& text) {
+      each->clear();
+      return text.find(',') == std::string::npos ? Parse(text, all) : Parse(text, each);
+    };
+    flags.AddParser(name, parse,
+                    absl::StrCat(help, ". One value, or one per axis (default: ", *all, ")"));
+    flags.ValueName("N[,N...]");
+  };
+  add_radius("--patch-radius", &nlm.patch_radius, &nlm.patch_radii, "3 compares patches of 7 x 7");
+  add_radius("--search-radius", &nlm.search_radius, &nlm.search_radii,
+             "How far to look for like patches");
   flags.Add("--pca-dims", &nlm.pca_dims, "Principal components kept of a patch. 0 keeps it whole");
 }
 
@@ -60,10 +73,13 @@ void AddFilterFlags(Options& options, Flags& flags) {
                    {"exponential", RangeKernel::kExponential},
                    {"lorentz", RangeKernel::kLorentz}},
                   "How weight falls with difference");
-  flags.AddChoice(
-      "--border", &options.border,
-      {{"reflect", Border::kReflect}, {"replicate", Border::kReplicate}, {"clip", Border::kClip}},
-      "What lies outside the image");
+  flags.AddChoice("--border", &options.border,
+                  {{"reflect", Border::kReflect},
+                   {"replicate", Border::kReplicate},
+                   {"clip", Border::kClip},
+                   {"wrap", Border::kWrap}},
+                  "What lies outside the image");
+  flags.Add("--fill", &options.fill, "Give missing pixels the weighted mean of their neighbours");
 
   flags.Group("Method", chooses);
   flags.AddChoice("--method", &options.method, ChoicesUpTo<Method>(Method::kMonteCarlo),

@@ -79,9 +79,11 @@ absl::StatusOr<formats::Image> InputFlags::Read(const std::string& path) const {
 
 absl::StatusOr<formats::Image> InputFlags::ReadCompanion(const std::string& path,
                                                          const formats::Image& input,
-                                                         const InputFlags& input_flags) const {
+                                                         const InputFlags& input_flags,
+                                                         bool larger) const {
   InputFlags flags = *this;
   flags.options_.like = &input;
+  flags.options_.may_be_larger = larger;
   flags.options_.max_gib = input_flags.options_.max_gib;
   return flags.Read(path);
 }

@@ -22,9 +22,11 @@ class InputFlags {
   // Reads the file, and prints the reader's warnings.
   absl::StatusOr<formats::Image> Read(const std::string& path) const;
 
-  // Reads a file that accompanies `input`, which `input_flags` read.
+  // Reads a file that accompanies `input`, which `input_flags` read. It has the same shape, unless
+  // it may be `larger`.
   absl::StatusOr<formats::Image> ReadCompanion(const std::string& path, const formats::Image& input,
-                                               const InputFlags& input_flags) const;
+                                               const InputFlags& input_flags,
+                                               bool larger = false) const;
 
  private:
   formats::ReadOptions options_;

@@ -35,7 +35,11 @@ std::string DescribeFilter(const Report& report) {
   }
   const std::string range = ", sigma_range " + Values(parameters.sigma_range);
   if (report.operation == "nlm") {
-    return absl::StrCat("nlm", range, ", patch_radius ", parameters.patch_radius,
+    // An older server sends only one.
+    const std::vector<int> patch = parameters.patch_radii.empty()
+                                       ? std::vector{parameters.patch_radius}
+                                       : parameters.patch_radii;
+    return absl::StrCat("nlm", range, ", patch_radius ", Values({patch.begin(), patch.end()}),
                         ", search_radius ",
                         Values({parameters.radius.begin(), parameters.radius.end()}));
   }
@@ -57,6 +61,10 @@ std::string DescribeOutcome(const Report& report) {
                           report.error.psnr_db, report.error.psnr_lower_db);
   } else if (report.method != Method::kExact) {
     outcome += ", equal to the exact filter where checked";
+  }
+  if (report.filled_pixels + report.unfilled_pixels > 0) {
+    absl::StrAppend(&outcome, ", filled ", report.filled_pixels, " pixels and left ",
+                    report.unfilled_pixels);
   }
   return outcome;
 }

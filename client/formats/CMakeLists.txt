@@ -16,6 +16,7 @@ add_library(
   compression.cc
   dicom.cc
   dicom_file.cc
+  enlarge.cc
   envi.cc
   envi_files.cc
   envi_header.cc

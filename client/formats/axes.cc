@@ -1,6 +1,7 @@
 #include "client/formats/axes.h"
 
 #include <algorithm>
+#include <functional>
 #include <numeric>
 #include <string>
 #include <utility>
@@ -35,7 +36,8 @@ absl::Status CheckAxes(const std::string& axes, const Dims& dims) {
 }
 
 // The axes of a bare array: its companion's if they give the same shape, else the usual ones.
-std::string AssumeAxes(const Dims& dims, const Image* like) {
+std::string AssumeAxes(const Dims& dims, const ReadOptions& options) {
+  const Image* like = options.like;
   const std::vector<std::string> usual = {"", "x", "yx", "yxc", "zyxc"};
   if (like != nullptr) {
     std::string spatial = like->metadata.layout.axes;
@@ -46,7 +48,8 @@ std::string AssumeAxes(const Dims& dims, const Image* like) {
       if (!CheckAxes(axes, dims).ok()) continue;
       TensorInfo info;
       SetShape({.dims = dims, .axes = axes}, info);
-      if (info.shape == like->info.shape) return axes;
+      const bool covers = std::ranges::equal(info.shape, like->info.shape, std::greater_equal());
+      if (info.shape == like->info.shape || (options.may_be_larger && covers)) return axes;
     }
   }
   return dims.size() < usual.size() ? usual[dims.size()] : "";
@@ -123,11 +126,11 @@ absl::Status NameAxes(Array& array, const ReadOptions& options) {
     layout.axes = declared;
     return absl::OkStatus();
   }
-  if (options.like != nullptr && layout.dims != options.like->info.shape &&
-      Unfold(array, options.like->info.shape).ok()) {
+  if (options.like != nullptr && !options.may_be_larger &&
+      layout.dims != options.like->info.shape && Unfold(array, options.like->info.shape).ok()) {
     return absl::OkStatus();
   }
-  layout.axes = AssumeAxes(layout.dims, options.like);
+  layout.axes = AssumeAxes(layout.dims, options);
   layout.assumed = true;
   if (layout.axes.empty()) {
     return Invalid("it has ", layout.dims.size(), " axes (", ToString(layout.dims),
@@ -162,6 +165,13 @@ void SetShape(const Layout& layout, TensorInfo& info) {
       info.shape.push_back(layout.dims[i]);
     }
   }
+}
+
+Layout ResizeLayout(Layout layout, const Dims& shape) {
+  const std::vector<size_t> order = ArrangedOrder(layout);
+  for (size_t i = 0; i < shape.size(); ++i) layout.dims[order[i]] = shape[i];
+  layout.pixel_axis.reset();
+  return layout;
 }
 
 Dims ArrangedStrides(const Layout& layout) {

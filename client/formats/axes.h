@@ -14,6 +14,9 @@ absl::StatusOr<Image> Arrange(Array array, const ReadOptions& options);
 // Sets the shape and the channels that an array of `layout` has once it is arranged.
 void SetShape(const Layout& layout, TensorInfo& info);
 
+// The same layout for an array that has the spatial `shape` once it is arranged.
+Layout ResizeLayout(Layout layout, const Dims& shape);
+
 // The strides, in the arranged tensor, of each axis of `layout`.
 Dims ArrangedStrides(const Layout& layout);
 

@@ -36,6 +36,8 @@ struct ReadOptions {
   std::optional<double> nodata{};
   // Takes a channel that is tagged as alpha for an ordinary one.
   bool filter_alpha = false;
+  // The image may have more pixels along each axis than `like`.
+  bool may_be_larger = false;
 };
 
 // Reads a file, whose content decides the format, or a folder of bands.

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from hdfilter import _labels, _tensors
@@ -22,6 +23,10 @@ if TYPE_CHECKING:
 NoiseModel = Literal["auto", "white", "correlated", "poisson", "speckle", "rician"]
 
 ResultT = TypeVar("ResultT")
+
+
+def _is_list(radius: Any) -> bool:
+    return isinstance(radius, list | tuple | np.ndarray) and np.size(radius) > 1
 
 
 class Filters(abc.ABC, Generic[ResultT]):
@@ -54,8 +59,8 @@ class Filters(abc.ABC, Generic[ResultT]):
         image: ArrayLike,
         sigma_range: Numbers,
         *,
-        patch_radius: int | None = None,
-        search_radius: int | None = None,
+        patch_radius: Integers | None = None,
+        search_radius: Integers | None = None,
         pca_dims: int | None = None,
         **options: Unpack[Options],
     ) -> ResultT:
@@ -65,15 +70,16 @@ class Filters(abc.ABC, Generic[ResultT]):
             image: As for `bilateral`.
             sigma_range: Scales the distance between whole patches: about 5 times the noise at the
                 defaults. One value, or one per channel.
-            patch_radius: 3 compares patches of 7 x 7.
-            search_radius: How far to look for like patches.
+            patch_radius: 3 compares patches of 7 x 7. One value, or one per spatial axis.
+            search_radius: How far to look for like patches, given in the same way. A 0 in both
+                radii filters each slice along that axis by itself.
             pca_dims: The principal components that are kept of a patch. 0 keeps it whole.
             **options: See hdfilter.Options.
         """
         own = {
             "sigma_range": sigma_range,
-            "patch_radius": patch_radius,
-            "search_radius": search_radius,
+            "patch_radii" if _is_list(patch_radius) else "patch_radius": patch_radius,
+            "search_radii" if _is_list(search_radius) else "search_radius": search_radius,
             "pca_dims": pca_dims,
         }
         return self._filter(image, "nlm", own, options)
@@ -136,12 +142,12 @@ class Filters(abc.ABC, Generic[ResultT]):
         if array.size == 0:
             raise InvalidArgumentError(f"the image has shape {array.shape}: it must hold a pixel")
         tensors = {"input": _tensors.channels_last(array, axis)}
-        for name, nodata in _labels.GUIDES.items():
+        upsample = bool(options.get("upsample"))
+        for name, nodata in _labels.COMPANIONS.items():
             if options.get(name) is not None:
-                guide = self._as_array(name, _labels.align(options[name], image, axis))
-                tensors[name] = _tensors.guide_tensor(
-                    name, guide, tensors["input"].shape[:-1], axis
-                )
+                other = self._as_array(name, _labels.align(options[name], image, axis))
+                larger = upsample and name != "weights"
+                tensors[name] = _tensors.companion(name, other, tensors["input"], axis, larger)
             elif options.get(nodata) is not None:
                 raise InvalidArgumentError(f"{nodata} is set, but there is no {name}")
 
@@ -153,8 +159,12 @@ class Filters(abc.ABC, Generic[ResultT]):
             threads=check_threads(options.get("threads")),
             request_id=check_request_id(options.get("request_id")),
             advice=[] if "channel_axis" in options else _tensors.doubt_layout(array.shape),
+            moves_holes=upsample or bool(options.get("fill")),
         )
-        result, advice = self._run(request, tensors, options, _labels.labels_of(image))
+        labels = _labels.labels_of(image)
+        if labels and upsample:
+            labels = _labels.enlarge(labels, options.get("guide"), axis)
+        result, advice = self._run(request, tensors, options, labels)
         for text in advice:
             warnings.warn(text, FilterWarning, stacklevel=3)
         return result

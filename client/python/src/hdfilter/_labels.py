@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,8 @@ from hdfilter._errors import InvalidArgumentError
 _CHANNELS = {"band", "bands", "c", "channel", "channels", "rgb", "variable", "wavelength"}
 _SPACE = {"x", "y", "z", "lat", "latitude", "lon", "longitude", "row", "col", "column"}
 _FILL_VALUE = "_FillValue"
-# The keyword of each guide, and that of its nodata.
-GUIDES = {"guide": "guide_nodata", "extra_guide": "extra_guide_nodata"}
+# The keyword of each array beside the image, and that of its nodata, in the order sent.
+COMPANIONS = {name: f"{name}_nodata" for name in ("guide", "extra_guide", "weights")}
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,26 @@ def labels_of(image: Any) -> Labels | None:
     return Labels(image.dims, coordinates, image.name, attrs, encoding, image.dtype)
 
 
+def enlarge(labels: Labels, guide: Any, channel_axis: int | None) -> Labels:
+    """The labels of an image that is upsampled. Its place is the guide's, if that has one."""
+    space = {dim for axis, dim in enumerate(labels.dims) if axis != channel_axis}
+
+    def is_place(coordinate: Any) -> bool:
+        # rioxarray keeps the pixels' size in an attribute of a scalar coordinate.
+        return bool(space & set(coordinate.dims)) or "GeoTransform" in coordinate.attrs
+
+    own = labels.coordinates
+    coordinates = own.drop_vars([name for name, each in own.coords.items() if is_place(each)])
+    if is_labelled(guide):
+        places = {
+            name: each.variable
+            for name, each in guide.coords.items()
+            if is_place(each) and set(each.dims) <= space
+        }
+        coordinates = coordinates.assign_coords(places)
+    return replace(labels, coordinates=coordinates)
+
+
 def attach(labels: Labels | None, array: Any) -> Any:
     """Makes a DataArray of a result, which is NumPy's or Dask's."""
     if labels is None:
@@ -68,7 +88,7 @@ def read_labels(image: Any, options: Mapping[str, Any]) -> dict[str, Any]:
     read = dict(options)
     if "xarray" not in sys.modules:
         return read
-    arrays: dict[str, Any] = {nodata: read.get(name) for name, nodata in GUIDES.items()}
+    arrays: dict[str, Any] = {nodata: read.get(name) for name, nodata in COMPANIONS.items()}
     arrays["nodata"] = image
     for nodata, array in arrays.items():
         if is_labelled(array) and read.get(nodata) is None:

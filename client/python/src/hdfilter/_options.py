@@ -32,6 +32,10 @@ class Options(TypedDict, total=False):
     dtype: The result's type. Values are rounded and saturated, not rescaled.
     guide, guide_nodata: Where likeness is measured, if not in the image.
     extra_guide, extra_sigma, extra_guide_nodata: Further guide channels, and their sigma_range.
+    weights, weights_nodata: A confidence for each pixel of the image, which scales what it gives.
+    fill: Gives each missing pixel whose guide is valid the weighted mean of its neighbours.
+    upsample: Lets the image be smaller than the guide, whose shape the result then has. Distances
+        count the guide's pixels.
     range_kernel, border: How weight falls with difference, and what lies outside the image.
     method, target_psnr: "auto" takes the fastest route that comes within target_psnr decibels of
         the exact filter.
@@ -57,7 +61,7 @@ class Options(TypedDict, total=False):
     extra_sigma: Numbers | None
     extra_guide_nodata: float | None
     range_kernel: Literal["gaussian", "exponential", "lorentz"] | None
-    border: Literal["reflect", "replicate", "clip"] | None
+    border: Literal["reflect", "replicate", "clip", "wrap"] | None
     method: Literal["auto", "exact", "clustering", "shiftable", "nystrom", "monte-carlo"] | None
     target_psnr: float | None
     peak: float | None
@@ -72,6 +76,10 @@ class Options(TypedDict, total=False):
     progress: bool | Callable[[float], object] | None
     request_id: str | None
     threads: int | None
+    weights: ArrayLike | None
+    weights_nodata: float | None
+    fill: bool | None
+    upsample: bool | None
 
 
 # The field of FilterHeader for each keyword that is passed on as it is.
@@ -82,6 +90,9 @@ _FIELDS = {
     "guide_nodata": "guide.nodata",
     "extra_sigma": "options.extra_sigma",
     "extra_guide_nodata": "extra_guide.nodata",
+    "weights_nodata": "weights.nodata",
+    "fill": "options.fill",
+    "upsample": "options.upsample",
     "range_kernel": "options.range_kernel",
     "border": "options.border",
     "method": "options.method",

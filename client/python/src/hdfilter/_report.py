@@ -42,6 +42,7 @@ class Parameters:
     subspace_dims: int
     noise: tuple[ChannelNoise, ...] = ()
     noise_summary: str = ""
+    patch_radii: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,8 @@ class Report:
     timing: Timing
     warnings: tuple[str, ...]
     request_id: str
+    filled_pixels: int = 0
+    unfilled_pixels: int = 0
 
 
 @dataclass(frozen=True)

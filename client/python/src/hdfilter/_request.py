@@ -27,6 +27,8 @@ class Request:
     request_id: str | None
     # Warnings for the report that the core cannot give.
     advice: list[str]
+    # Whether the output's missing pixels may be others than the input's.
+    moves_holes: bool = False
 
     def make_header(self) -> Message:
         return _proto.parse("FilterHeader", self.header)
@@ -44,11 +46,17 @@ def filter_tensors(
     masked = np.ma.is_masked(image)
     if masked and image.dtype == np.uint8 and not request.make_header().options.HasField("peak"):
         more_options["peak"] = 255  # The core cannot tell what these floats were.
+    shape = _tensors.output_shape(tensors)
     if region := more_options.get("region"):
-        corner, size = region["offset"], region["shape"]
-        image = image[tuple(slice(at, at + n) for at, n in zip(corner, size, strict=True))]
+        shape = (*region["shape"], shape[-1])
     if more_options.get("calibrate_only"):
-        image = image[:0]
+        shape = (0, *shape[1:])
+    dtype = request.dtype
+    remasks = request.moves_holes and isinstance(image, np.ma.MaskedArray)
+    if remasks and dtype.kind != "f":
+        # Only NaN can tell which pixels are still missing.
+        dtype = np.promote_types(dtype, np.float32)
+        more_options["output_type"] = _tensors.type_number(dtype)
 
     # Serialized messages merge when they are joined, so the parts that recur can be cached.
     request_id = request.request_id or os.urandom(8).hex()
@@ -62,7 +70,7 @@ def filter_tensors(
         parts.append(description)
 
     timeout = destination.settings.time_allowed(request.timeout)
-    call = Call(b"".join(parts), typed, image.shape, request.dtype, timeout, request.threads)
+    call = Call(b"".join(parts), typed, shape, dtype, timeout, request.threads)
     output, report = destination.backend.filter(call, on_progress)
     if report.request_id != request_id:
         raise Error(
@@ -76,7 +84,13 @@ def filter_tensors(
         report.warnings[:] = [*request.advice, *report.warnings]
     if on_progress:
         on_progress(1.0)
-    return _tensors.carry_mask(image, output), report
+    if remasks:
+        return _tensors.mask_holes(output, request.dtype), report
+    if not isinstance(image, np.ma.MaskedArray):
+        return output, report
+    corner = region["offset"] if region else [0] * (len(shape) - 1)
+    own = tuple(slice(at, at + n) for at, n in zip(corner, shape, strict=False))
+    return _tensors.carry_mask(image[own], output), report
 
 
 @functools.lru_cache(maxsize=256)

@@ -85,18 +85,25 @@ def restore_axes(tensor: Any, channel_axis: int | None) -> Any:
     return tensor[..., 0] if channel_axis is None else np.moveaxis(tensor, -1, channel_axis)
 
 
-def guide_tensor(name: str, guide: Any, shape: tuple[int, ...], channel_axis: int | None) -> Any:
-    """A guide has no channels, or has them where the image does, or else last."""
-    if guide.shape == shape:
-        return channels_last(guide, None)
-    if guide.ndim == len(shape) + 1:
-        tensor = channels_last(guide, -1 if channel_axis is None else channel_axis)
-        if tensor.shape[:-1] == shape:
+def companion(name: str, array: Any, image: Any, channel_axis: int | None, larger: bool) -> Any:
+    """A guide or weights have no channels, or have them where the image does, or else last."""
+    shape = image.shape[:-1]
+    if array.ndim in (len(shape), len(shape) + 1):
+        axis = -1 if channel_axis is None else channel_axis
+        tensor = channels_last(array, None if array.ndim == len(shape) else axis)
+        extents = tensor.shape[:-1]
+        if extents == shape or (larger and all(map(operator.ge, extents, shape))):
             return tensor
     raise InvalidArgumentError(
-        f"{name} has shape {guide.shape}: it must have the image's spatial shape {shape}, and any "
-        "channels on the same axis as the image"
+        f"{name} has shape {array.shape}: it must have {'at least ' if larger else ''}the image's "
+        f"spatial shape {shape}, and any channels on the same axis as the image"
+        + ("" if larger or name != "guide" else ". A larger guide needs upsample=True")
     )
+
+
+def output_shape(tensors: Tensors) -> tuple[int, ...]:
+    image = tensors["input"]
+    return (*tensors.get("guide", image).shape[:-1], image.shape[-1])
 
 
 # NumPy takes microseconds to work out a type's name.
@@ -153,10 +160,18 @@ def chunks(tensor: NDArray[Any], wire: np.dtype[Any]) -> Iterator[bytes]:
             yield from chunks(tensor[first : first + rows], wire)
 
 
-def carry_mask(image: NDArray[Any], output: NDArray[Any]) -> NDArray[Any]:
-    """Gives `output` the image's mask, if it has one, and the values that the mask hides."""
-    if not isinstance(image, np.ma.MaskedArray):
-        return output
+def mask_holes(output: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """Masks the NaNs of a float `output`, and converts it to `dtype` as the core would."""
+    mask = np.isnan(output)
+    if dtype.kind != "f":
+        limits = np.iinfo(dtype)
+        output = np.where(mask, 0, output).round().clip(limits.min, limits.max)
+    masked: NDArray[Any] = np.ma.masked_array(output.astype(dtype, copy=False), mask)
+    return masked
+
+
+def carry_mask(image: "np.ma.MaskedArray[Any, Any]", output: NDArray[Any]) -> NDArray[Any]:
+    """Gives `output` the image's mask, and the values that the mask hides."""
     mask = np.ma.make_mask(image.mask, copy=True, shrink=False)
     fill_value = None
     if output.dtype.name == image.dtype.name:

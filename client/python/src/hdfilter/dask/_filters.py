@@ -37,7 +37,10 @@ _LARGEST_BLOCK_BYTES = 512 << 20
 
 @dataclass(frozen=True, eq=False)
 class LazyResult:
-    """A Dask array with the image's axes and chunks, and a Delayed of its blocks' joint Report."""
+    """A Dask array with the image's axes and chunks, and a Delayed of its blocks' joint Report.
+
+    An upsampled image has the guide's chunks.
+    """
 
     array: da.Array
     report: Delayed
@@ -104,10 +107,14 @@ class DaskFilters(Filters[LazyResult]):
         with dask.config.set(_RECHUNK_BY_TASKS):
             calibration, overall = calibrate(settings, request, tensors, sent_bytes, most_bytes)
             most_pixels = most_bytes // (sent_bytes + image.shape[-1] * request.dtype.itemsize)
-            blocks = plan_blocks(image.chunks[:-1], overall.parameters.halo, most_pixels)
+            larger = tensors.get("guide", image).shape[:-1] != image.shape[:-1]
+            chunks = tensors["guide" if larger else "input"].chunks[:-1]
+            wraps = options.get("border") == "wrap"
+            halo = overall.parameters.halo
+            blocks = plan_blocks(chunks, image.shape[:-1], halo, most_pixels, wraps)
             job = _Job(settings, request, calibration, tuple(tensors), blocks)
             output, report = _build_graph(job, tensors, overall)
-            array = restore_axes(output.rechunk(image.chunks), request.channel_axis)
+            array = restore_axes(output.rechunk((*chunks, image.chunks[-1])), request.channel_axis)
         return LazyResult(array, report, labels), overall.warnings
 
 
@@ -138,7 +145,7 @@ def _build_graph(job: _Job, tensors: Tensors, overall: Report) -> tuple[da.Array
 
     image = tensors["input"]
     meta = da.utils.meta_from_array(image, dtype=job.request.dtype)
-    chunks = (*job.blocks.chunks, image.shape[-1:])
+    chunks = (*job.blocks.output_chunks(), image.shape[-1:])
     output = da.Array(topped(arrays, taking), arrays, chunks, meta=meta)
     return output, Delayed(joint, topped(joint, joining))
 

@@ -21,6 +21,8 @@ def combine(overall: Report, blocks: Sequence[Report]) -> Report:
         overall,
         method=methods.pop() if len(methods) == 1 else overall.method,
         valid_samples=sum(valid),
+        filled_pixels=sum(block.filled_pixels for block in blocks),
+        unfilled_pixels=sum(block.unfilled_pixels for block in blocks),
         parameters=replace(
             settings[0],
             noise=overall.parameters.noise,

@@ -32,6 +32,8 @@ def calibrate(
 ) -> tuple[bytes, Report]:
     """Returns the serialized Calibration, and a report with the scene's parameters."""
     shape = tensors["input"].shape[:-1]
+    output_shape = _tensors.output_shape(tensors)[:-1]
+    tensors = {name: _shrink(tensor, shape) for name, tensor in tensors.items()}
     most_pixels = min(most_bytes, _LARGEST_SAMPLE_BYTES) // pixel_bytes
     quantiles = None
     if math.prod(shape) > most_pixels:
@@ -51,7 +53,19 @@ def calibrate(
         warnings += (
             f"{report.method} picks landmarks for each block, so seams may show: use auto",
         )
-    return calibration, replace(report, shape=shape, warnings=warnings)
+    # The core saw guides of the input's size, so its halo lacks the reach of one coarse pixel.
+    axes = zip(report.parameters.halo, output_shape, shape, strict=True)
+    halo = tuple(n + (math.ceil(fine / coarse) + 1) * (fine > coarse) for n, fine, coarse in axes)
+    parameters = replace(report.parameters, halo=halo)
+    return calibration, replace(report, shape=shape, parameters=parameters, warnings=warnings)
+
+
+def _shrink(tensor: da.Array, shape: tuple[int, ...]) -> da.Array:
+    """The pixels of a larger guide at the centres of the input's."""
+    for axis, (fine, coarse) in enumerate(zip(tensor.shape, shape, strict=False)):
+        if fine > coarse:
+            tensor = da.take(tensor, (2 * np.arange(coarse) + 1) * fine // (2 * coarse), axis)
+    return tensor
 
 
 def _is_complete(tensors: Tensors, header: Message) -> bool:
@@ -78,7 +92,7 @@ def _calibrate_on(
         # Any filter serves to ask the core for the peak, and so its definition stays there.
         sigmas = {"sigma_space": 0, "sigma_range": 1}
         header = serialize_header("bilateral", _tensors.type_number(quantiles.dtype), sigmas, {})
-        question = replace(request, header=header, dtype=quantiles.dtype, request_id=None)
+        question = replace(request, header=header, moves_holes=False, dtype=quantiles.dtype, request_id=None)
         signal = {"input": quantiles[:, None]}
         peak = filter_tensors(destination, question, signal, calibrate_only=True)[1].error.peak
         report.error.peak = report.calibration.peak = peak
