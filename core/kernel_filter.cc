@@ -30,7 +30,8 @@ Cost FillingCost(const Inputs& inputs, const Options& options) {
 Report Fill(const Call& call, const Scene& valid, const TensorInfo& output) {
   const Spec spec = SpecForHoles(call.inputs, call.options);
   const Scene scene = valid.ForFilling(spec, call.options);
-  const Sink sink(scene.input(), spec.region, output, call.output);
+  Sink sink(scene.input(), spec.region, output, call.output);
+  if (!valid.fills_all(call.options)) sink.KeepUnfilled();
   const KernelRun run = call.options.method == Method::kExact ? RunExact : RunAuto;
   Report report;
   run({call.options, scene, sink, call.monitor, call.clock}, report);
@@ -99,10 +100,15 @@ absl::StatusOr<Report> RunKernelFilter(KernelRun method, const Call& call) {
   }
   const Sink sink(scene->input(), spec.region, output_info, output);
   const bool fills = scene->needs_filling(options);
-  monitor.BeginPass(0, fills ? 2 : 1);
-  method({options, *scene, sink, monitor, clock}, report);
-  if (fills) {
+  if (scene->fills_all(options)) {
+    report.method = Method::kExact;
+    report.error.peak = scene->peak();
+  } else {
+    monitor.BeginPass(0, fills ? 2 : 1);
+    method({options, *scene, sink, monitor, clock}, report);
     monitor.BeginPass(1, 2);
+  }
+  if (fills) {
     AddFilling(Fill(call, *scene, output_info), report);
   }
   if (!options.fill) {

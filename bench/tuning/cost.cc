@@ -22,13 +22,16 @@ namespace {
 
 // NOLINTNEXTLINE(bugprone-macro-parentheses): `name` is a member's.
 #define FIELD(name) std::pair(#name, &CostConstants::name)
-constexpr std::array kFields = {FIELD(exact_rows),     FIELD(shared_rows),    FIELD(rough_rows),
-                                FIELD(plain_pixel),    FIELD(guided_pixel),   FIELD(rough_pixel),
-                                FIELD(uncached_pixel), FIELD(pixel),          FIELD(border_tap),
-                                FIELD(gather),         FIELD(blur),           FIELD(mix),
-                                FIELD(evaluate),       FIELD(uncached_sums),  FIELD(landmark),
-                                FIELD(finish_pixel),   FIELD(finish_channel), FIELD(tile),
-                                FIELD(grid_entry),     FIELD(giver),          FIELD(square)};
+constexpr std::array kFields = {
+    FIELD(exact_rows),     FIELD(shared_rows),   FIELD(rough_rows),     FIELD(plain_pixel),
+    FIELD(guided_pixel),   FIELD(rough_pixel),   FIELD(uncached_pixel), FIELD(pixel),
+    FIELD(border_tap),     FIELD(gather),        FIELD(blur),           FIELD(mix),
+    FIELD(evaluate),       FIELD(uncached_sums), FIELD(landmark),       FIELD(finish_pixel),
+    FIELD(finish_channel), FIELD(tile),          FIELD(grid_entry),     FIELD(giver),
+    FIELD(square),         FIELD(pair),          FIELD(pair_dim),       FIELD(pair_channel),
+    FIELD(pair_sample),    FIELD(patch),         FIELD(patch_plane),    FIELD(patch_column),
+    FIELD(patch_channel),  FIELD(projection),    FIELD(subspace),       FIELD(cell_giver),
+    FIELD(cell_plane),     FIELD(cell),          FIELD(cell_choice)};
 static_assert(sizeof(CostConstants) == kFields.size() * sizeof(double), "list every constant");
 
 // Pieces that cost more are left out, to keep the run short.

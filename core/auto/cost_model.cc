@@ -4,6 +4,7 @@
 
 #include "core/exact/exact.h"
 #include "core/exact/method.h"
+#include "core/kernels/pairs.h"
 #include "core/low_rank/cost.h"
 
 namespace hdfilter::internal {
@@ -16,6 +17,26 @@ constexpr int64_t kMostCachedChannels = 47;
 
 double Lanes(const Vec3& size) {
   return static_cast<double>(size[kZ] * size[kY] * RoundUp(size[kX], kLanes));
+}
+
+// The pixels of a tile and of its halo, with the border as pixels.
+double Unfolded(const Spec& spec, const Vec3& size) {
+  double pixels = 1;
+  for (const int axis : {kZ, kY, kX}) pixels *= size[axis] + 2.0 * spec.window[axis].radius();
+  return pixels;
+}
+
+// The pairs that have a pixel in a tile, if each row is paired with `spare_rows` more than it
+// needs.
+double Pairs(const Spec& spec, const Vec3& size, int64_t spare_rows) {
+  double pairs = 0.5;
+  for (const int axis : {kZ, kY, kX}) {
+    const auto radius = static_cast<double>(spec.window[axis].radius());
+    const double spare = axis == kY ? spare_rows : 0;
+    const double pixels = axis == kX ? RoundUp(size[kX], kLanes) + kLanes : size[axis] + spare;
+    pairs *= (2 * radius + 1 + spare) * (pixels + (axis == kX ? 0 : radius / 2));
+  }
+  return pairs;
 }
 
 // The share of `range` whose windows meet the border.
@@ -40,6 +61,52 @@ double GiversPrice(const Spec& spec, int64_t squares, double share,
                    const CostConstants& constants) {
   const double square = constants.giver * kLanes * share * ExactPixelWork(spec) + constants.square;
   return static_cast<double>(squares) * square;
+}
+
+double PairsPrice(const Spec& spec, const Vec3& size, int64_t dims, int64_t channels,
+                  const CostConstants& constants) {
+  // Groups of rows pair some rows that are further apart than the radius.
+  const double pairs = Pairs(spec, size, kPairRows - 1);
+  return pairs * (constants.pair + constants.pair_dim * dims + constants.pair_channel * channels) +
+         constants.pair_sample * Unfolded(spec, size) * (2.0 * dims + 3.0 * channels);
+}
+
+double PatchesPrice(const Spec& spec, const Vec3& size, const CostConstants& constants) {
+  const double columns = 2.0 * spec.patch[kX] + 1;
+  const double rows = 2.0 * spec.patch[kY] + 1;
+  // The sums take a patch's rows to get going.
+  const double planes = spec.patch_samples / (columns * rows) * (1 + rows / 2 / size[kY]);
+  return Pairs(spec, size, 0) *
+             (constants.patch + constants.patch_plane * planes + constants.patch_column * columns +
+              constants.patch_channel * spec.value_planes) +
+         constants.pair_sample * Unfolded(spec, size) * 4.0 * spec.value_planes;
+}
+
+double SubspacePrice(const Spec& spec, const Vec3& size, int64_t components,
+                     const CostConstants& constants) {
+  const double pixels = Unfolded(spec, size) + Lanes(size);
+  return PairsPrice(spec, size, components, components + 1, constants) +
+         spec.value_planes * (pixels * (constants.projection * components + constants.pair_sample) +
+                              constants.subspace);
+}
+
+double MakingCellsPrice(const Spec& spec, const Vec3& size, const CostConstants& constants) {
+  double givers = 1;
+  for (const int axis : {kZ, kY, kX}) {
+    const auto& coarse = spec.window[axis].coarse();
+    givers *= coarse ? (size[axis] + 2.0 * coarse->radius()) / coarse->ratio()
+                     : size[axis] + 2.0 * spec.window[axis].radius();
+  }
+  return givers * (constants.cell_giver +
+                   constants.cell_plane * (2.0 * spec.guide_planes + spec.value_planes));
+}
+
+double CellsPrice(const Spec& spec, const Vec3& size, double all, double near,
+                  const CostConstants& constants) {
+  // A cell's position takes three more dimensions.
+  constexpr double kPositionWork = 9;
+  return Lanes(size) *
+         (constants.cell * near * (TapWork(spec) + kPositionWork) + constants.cell_choice * all);
 }
 
 double PixelPrice(const Spec& spec, const Box& tile, std::optional<Rough> rough,

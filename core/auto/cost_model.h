@@ -52,6 +52,27 @@ struct CostConstants {
   // For each operation that ExactPixelWork counts in a weighted block, and for each square.
   double giver = 1;
   double square = 1e4;
+
+  // For each pair of pixels, each of its dimensions and each of its channels, by dot products.
+  double pair = 14;
+  double pair_dim = 1.5;
+  double pair_channel = 3.5;
+  // For copying a sample to the planes of such a route, or reading its sum.
+  double pair_sample = 8;
+  // For each pair by running sums, each of its planes, columns and channels.
+  double patch = 12;
+  double patch_plane = 5;
+  double patch_column = 2;
+  double patch_channel = 5;
+  // For each band and component of a pixel, and for learning the components of one band.
+  double projection = 1.6;
+  double subspace = 4e4;
+  // For sorting a giver into its cell, and for each of its planes.
+  double cell_giver = 300;
+  double cell_plane = 60;
+  // For each operation that TapWork counts for a cell, and for ruling a cell out.
+  double cell = 0.8;
+  double cell_choice = 0.6;
 };
 
 // A tile of this size, row by row.
@@ -61,6 +82,22 @@ double RowsPrice(const Spec& spec, const Vec3& size, std::optional<Rough> rough 
 // So many squares of a weighted block, if this share of its pixels gives.
 double GiversPrice(const Spec& spec, int64_t squares, double share,
                    const CostConstants& constants = {});
+
+// A tile of this size by dot products of so many dimensions.
+double PairsPrice(const Spec& spec, const Vec3& size, int64_t dims, int64_t channels,
+                  const CostConstants& constants = {});
+
+// The same by running sums.
+double PatchesPrice(const Spec& spec, const Vec3& size, const CostConstants& constants = {});
+
+// The same in a subspace, without its repairs.
+double SubspacePrice(const Spec& spec, const Vec3& size, int64_t components,
+                     const CostConstants& constants = {});
+
+// Making the cells of such a tile, and summing them if `near` of `all` count for each pixel.
+double MakingCellsPrice(const Spec& spec, const Vec3& size, const CostConstants& constants = {});
+double CellsPrice(const Spec& spec, const Vec3& size, double all, double near,
+                  const CostConstants& constants = {});
 
 // One pixel of `tile`, on average.
 double PixelPrice(const Spec& spec, const Box& tile, std::optional<Rough> rough = {},

@@ -106,9 +106,11 @@ std::optional<Outcome> PixelsRoute::Run(Tile& tile, const Attempt& /*attempt*/) 
   return Outcome{.exact = true, .tally = {.direct_pixels = tile.valid}};
 }
 
+bool AllowsRoughWeights(double target_psnr_db) { return target_psnr_db <= kHighestRoughTargetDb; }
+
 std::optional<Rough> ChooseShortCuts(const Spec& spec, double target_psnr_db) {
   if (!IsPlain(spec) || spec.kernel != RangeKernel::kGaussian ||
-      target_psnr_db > kHighestRoughTargetDb) {
+      !AllowsRoughWeights(target_psnr_db)) {
     return std::nullopt;
   }
   const Window& window = spec.window;

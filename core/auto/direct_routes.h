@@ -31,6 +31,9 @@ class PixelsRoute : public Route {
   std::optional<Outcome> Run(Tile& tile, const Attempt& attempt) override;
 };
 
+// Whether weights that are off by up to 4% can meet this target.
+bool AllowsRoughWeights(double target_psnr_db);
+
 // The short cuts for a window, or nothing if the request or its target allows none.
 std::optional<Rough> ChooseShortCuts(const Spec& spec, double target_psnr_db);
 

@@ -63,7 +63,7 @@ void LandmarkChooser::Begin(Tile& tile) { set_.Reset(tile.block, max_landmarks_)
 
 void LandmarkChooser::DrawCandidates(Tile& tile) {
   const int64_t wanted = RoundUp(Volume(Size(tile.box())) / kPixelsPerCandidate, 4 * kLanes);
-  tile.Draw(std::clamp(wanted, kFewestCandidates, kMostCandidates), candidates_);
+  candidates_ = tile.Draw(std::clamp(wanted, kFewestCandidates, kMostCandidates));
   set_.SetCandidates(candidates_);
 }
 

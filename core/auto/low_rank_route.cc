@@ -13,10 +13,6 @@ namespace {
 
 // In tolerances. Risks overstate the error about fivefold, so this is above what the check accepts.
 constexpr double kMeanAllowance = 1.6;
-// No pixel keeps a risk above this many budgets, which bounds the worst error, nor above this many
-// tolerances, which keeps the error of a smooth tile from gathering in a few pixels.
-constexpr double kWorstBudgets = 9;
-constexpr double kWorstTolerances = 65;
 // The grid's share of the mean allowance.
 constexpr double kGridShare = 0.8;
 // Under another guide a neighbour that should not count can differ by any amount, so the worst risk
@@ -135,8 +131,7 @@ std::optional<Outcome> LowRankRoute::Run(Tile& tile, const Attempt& attempt) {
 
 LowRankRoute::Allowance LowRankRoute::Allow(const Tile& tile) const {
   const double mean = kMeanAllowance * tile.tolerance;
-  const double worst =
-      std::min(kWorstBudgets * tile.target.budget(), kWorstTolerances * tile.tolerance);
+  const double worst = tile.target.WorstRisk(tile.tolerance);
   const double caution = tile.job.scene.spec().self_guided ? 1 : kGuidedCaution;
   const double left = std::min(1.0, ceiling_ / mean);
   return {.mean = left * mean, .worst = left * caution * worst};
@@ -174,13 +169,7 @@ float LowRankRoute::ListRisky(const Tile& tile) {
     threshold *= kThresholdStep;
     census = TakeCensus(risks, length, threshold);
   }
-  risky_.resize(census.above + 1);
-  int64_t found = 0;
-  for (int64_t i = 0; found < census.above; ++i) {
-    risky_[found] = i;
-    found += risks[i] > threshold ? 1 : 0;
-  }
-  risky_.pop_back();
+  tile.ListRisky(threshold, risky_);
   return threshold;
 }
 

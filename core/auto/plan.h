@@ -16,12 +16,16 @@ struct AutoPlan {
   // The approximate routes that may pay.
   std::optional<LowRankPlan> low_rank{};
   std::optional<Rough> rough{};
+  bool pairs = false;
+  bool patches = false;
+  bool subspace = false;
+  bool cells = false;
   Vec3 tile{};
   // A guess: how many landmarks and repairs the tiles need depends on their samples.
   Cost cost{};
 };
 
-// Nothing if the request is best left to the method "exact".
+// Nothing if the request is so small that it is best left to the method "exact".
 std::optional<AutoPlan> MakeAutoPlan(const Spec& spec, const Options& options);
 
 }  // namespace hdfilter::internal

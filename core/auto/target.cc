@@ -23,6 +23,11 @@ constexpr double kSurfaceMargin = 1.0 / 16;
 // The contract asks for at most 35 dB over the target. This has most of that margin too.
 constexpr double kMostExtraDb = 45;
 
+// No pixel keeps a risk above this many budgets, which bounds the worst error, nor above this many
+// tolerances, which keeps the error of a smooth tile from gathering in a few pixels.
+constexpr double kWorstBudgets = 9;
+constexpr double kWorstTolerances = 65;
+
 }  // namespace
 
 double Budget(double psnr_db) { return std::pow(10, -psnr_db / 10); }
@@ -39,6 +44,10 @@ double Target::Tolerance(double squared_change) const {
   const double asked = share * squared_change;
   const double margin = std::clamp(asked / (kSmoothShare * budget_), kSurfaceMargin, 1.0);
   return std::clamp(margin * asked, floor_, budget_);
+}
+
+double Target::WorstRisk(double tolerance) const {
+  return std::min(kWorstBudgets * budget_, kWorstTolerances * tolerance);
 }
 
 bool Target::IsStrict(double tolerance) const { return tolerance < kSmoothShare * budget_; }

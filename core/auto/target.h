@@ -22,6 +22,9 @@ class Target {
   // removed.
   double Tolerance(double squared_change) const;
 
+  // The largest risk that a route may leave to one pixel of such a tile.
+  double WorstRisk(double tolerance) const;
+
   // Whether that is the tolerance of a smooth surface: stricter than any of an 8-bit image.
   bool IsStrict(double tolerance) const;
 

@@ -7,6 +7,8 @@
 #include <numeric>
 #include <utility>
 
+#include "core/auto/cost_model.h"
+#include "core/kernels/risk.h"
 #include "core/tiles/run_tiles.h"
 
 namespace hdfilter::internal {
@@ -14,6 +16,8 @@ namespace {
 
 // Enough for a variance, or a quantile of the changes, to within a factor of two.
 constexpr int64_t kSamplePixels = 128;
+// Enough for a mean squared error to within a factor of two.
+constexpr size_t kPilotPixels = 32;
 // The surroundings reach this share of the window's radius: one sigma, by default.
 constexpr int64_t kSurroundingShare = 3;
 // After this many draws for each pixel that is wanted, the tile counts as mostly holes.
@@ -34,6 +38,8 @@ void Tile::Begin(int64_t index, Changes& changes, StageClock& clock) {
   random = Random(job.options.seed, index);
   frame = job.scene.FrameOf(box());
   loaded = surveyed_ = false;
+  probes_.clear();
+  pilot.clear();
   valid = Volume(Size(box()));
   tolerance = target.budget();
   risks.Resize(1, layout().length());
@@ -46,22 +52,9 @@ void Tile::Load(const Box& sources) {
   clock->Lap("guide");
 }
 
-template <class Difference>
-double Tile::Square(const Difference& difference) const {
-  double sum = 0;
-  for (int64_t c = 0; c < block.channels(); ++c) {
-    sum += contrast.channel_weights()[c] * std::pow(difference(c), 2);
-  }
-  return sum;
-}
-
 void Tile::Survey() {
   if (std::exchange(surveyed_, true)) return;
-  Draw(kSamplePixels, sample_);
-  probes_.clear();
-  for (size_t i = 0; i < sample_.size(); i += 2) {
-    probes_.push_back(layout().Offset(block.layout.Position(sample_[i])));
-  }
+  DrawProbes();
   if (block.weighted()) DrawGivers();
   contrast.Survey(block, layout(), sample_);
   if (block.lacking != nullptr) {
@@ -76,6 +69,71 @@ void Tile::Survey() {
     SetTolerance(squares);
   }
   clock->Lap("guide");
+}
+
+void Tile::DrawProbes() {
+  sample_ = Draw(kSamplePixels);
+  if (!probes_.empty()) return;
+  for (size_t i = 0; i < sample_.size(); i += 2) {
+    probes_.push_back(layout().Offset(block.layout.Position(sample_[i])));
+  }
+}
+
+void Tile::RunPilot() {
+  if (!pilot.empty()) return;
+  if (probes_.empty()) DrawProbes();
+  std::vector<int64_t> pixels;
+  for (const int64_t probe : probes_) {
+    const bool receives = block.Receives(block.layout.Offset(layout().Position(probe)));
+    if (receives && pixels.size() < kPilotPixels) pixels.push_back(probe);
+  }
+  if (pixels.size() < kPilotPixels) pixels = DrawReceivers();
+  job.monitor.Spend(RepairsPrice(pixels));
+  std::vector<double> squares;
+  for (const int64_t pixel : pixels) {
+    const Vec3 position = layout().Position(pixel);
+    const std::span<const double> found = exact.FilterPixel(block, position);
+    pilot.push_back({position, {found.begin(), found.end()}, exact.last_weight()});
+    squares.push_back(Square([&](int64_t c) { return found[c]; }));
+  }
+  if (block.lacking == nullptr) SetTolerance(squares);
+  clock->Lap("check");
+}
+
+std::vector<int64_t> Tile::DrawReceivers() {
+  std::vector<int64_t> all;
+  ForEachRow(box(), [&](const Vec3& row) {
+    for (int64_t x = 0; x < box()[kX].size(); ++x) {
+      if (block.Receives(block.layout.Offset(row) + x)) all.push_back(layout().Offset(row) + x);
+    }
+  });
+  std::vector<int64_t> drawn(kPilotPixels);
+  for (int64_t& pixel : drawn) pixel = all[random.Below(std::ssize(all))];
+  return drawn;
+}
+
+void Tile::ListRisky(float threshold, std::vector<int64_t>& pixels) const {
+  const int64_t count = TakeCensus(risks[0], layout().length(), threshold).above;
+  pixels.resize(count + 1);
+  for (int64_t i = 0, found = 0; found < count; ++i) {
+    pixels[found] = i;
+    found += risks[0][i] > threshold ? 1 : 0;
+  }
+  pixels.pop_back();
+}
+
+double Tile::RepairsPrice(std::span<const int64_t> pixels) const {
+  return PixelPrice(job.scene.spec(), box()) * static_cast<double>(pixels.size());
+}
+
+void Tile::Repair(std::span<const int64_t> pixels) {
+  if (pixels.empty()) return;
+  job.monitor.Spend(RepairsPrice(pixels));
+  for (const int64_t pixel : pixels) {
+    exact.Repair(block, layout().Position(pixel), *changes);
+    risks[0][pixel] = 0;
+  }
+  clock->Lap("repair");
 }
 
 void Tile::DrawGivers() {
@@ -94,7 +152,7 @@ void Tile::DrawGivers() {
   }
 }
 
-void Tile::Draw(int64_t count, std::vector<int64_t>& pixels) {
+std::vector<int64_t> Tile::Draw(int64_t count) {
   std::array<Box, 2> boxes = {box(), box()};
   for (const int axis : {kZ, kY, kX}) {
     const int64_t reach = job.scene.spec().window[axis].radius() / kSurroundingShare;
@@ -104,7 +162,7 @@ void Tile::Draw(int64_t count, std::vector<int64_t>& pixels) {
   const std::array corners = {block.layout.Offset(Absolute(boxes[0], {})),
                               block.layout.Offset(Absolute(boxes[1], {}))};
   const Vec3 strides = {block.layout.slice_stride, block.layout.row_stride, 1};
-  pixels.resize(count);
+  std::vector<int64_t> pixels(count);
   int64_t found = 0;
   for (int64_t draw = 0; draw < kDrawsPerPixel * count && found < count; ++draw) {
     // One draw has enough bits for three coordinates.
@@ -119,7 +177,7 @@ void Tile::Draw(int64_t count, std::vector<int64_t>& pixels) {
     pixels[found] = pixel;
     found += block.has_holes && block.IsHole(pixel) ? 0 : 1;
   }
-  if (found == count) return;
+  if (found == count) return pixels;
 
   std::vector<int64_t> all;
   ForEachRow(box(), [&](const Vec3& row) {
@@ -129,6 +187,7 @@ void Tile::Draw(int64_t count, std::vector<int64_t>& pixels) {
     }
   });
   for (; found < count; ++found) pixels[found] = all[random.Below(std::ssize(all))];
+  return pixels;
 }
 
 void Tile::UpdateTolerance() {

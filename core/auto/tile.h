@@ -29,9 +29,30 @@ struct Tile {
   // Brings `contrast` up to date, as an approximate route must before it starts.
   void Survey();
 
+  // Fills `pilot`, and sets `tolerance` from it. A route can then choose its settings by their
+  // error there, before it runs.
+  void RunPilot();
+
   // Draws `count` valid pixels, as offsets in the block: half from the tile, and half from the
   // tile and its near surroundings. The tile must have one.
-  void Draw(int64_t count, std::vector<int64_t>& pixels);
+  std::vector<int64_t> Draw(int64_t count);
+
+  // Lists the pixels whose risk is above `threshold`, as offsets in the tile.
+  void ListRisky(float threshold, std::vector<int64_t>& pixels) const;
+  // Filters such pixels exactly, and what that costs.
+  void Repair(std::span<const int64_t> pixels);
+  double RepairsPrice(std::span<const int64_t> pixels) const;
+
+  // The mean square of `difference(channel)`, in the units of a tolerance.
+  template <class Difference>
+  double Square(const Difference& difference) const {
+    double sum = 0;
+    for (int64_t c = 0; c < block.channels(); ++c) {
+      const double each = difference(c);
+      sum += contrast.channel_weights()[c] * each * each;
+    }
+    return sum;
+  }
 
   // Sets `tolerance` from the changes that a route has just written.
   void UpdateTolerance();
@@ -57,12 +78,21 @@ struct Tile {
   // A route's guess at the squared error of each of its changes, as ErrorCheck takes it.
   Planes risks;
 
+  // The exact filter at a few pixels. `weight` is the sum of their weights.
+  struct PilotPixel {
+    Vec3 position;
+    std::vector<double> changes;
+    double weight;
+  };
+  std::vector<PilotPixel> pilot;
+
  private:
   // Fills sample_ with givers that are spread evenly over their block, in pairs of neighbours.
   void DrawGivers();
-  // The mean square of `difference(channel)`, in the units of a tolerance.
-  template <class Difference>
-  double Square(const Difference& difference) const;
+  // Fills sample_ with valid pixels, and probes_ if it is empty.
+  void DrawProbes();
+  // Pixels for the pilot, where few receive.
+  std::vector<int64_t> DrawReceivers();
   void SetTolerance(std::span<double> squared_changes);
 
   bool surveyed_ = false;

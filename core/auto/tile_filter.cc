@@ -5,9 +5,13 @@
 #include <limits>
 #include <utility>
 
+#include "core/auto/cell_route.h"
 #include "core/auto/cost_model.h"
 #include "core/auto/direct_routes.h"
 #include "core/auto/low_rank_route.h"
+#include "core/auto/pair_route.h"
+#include "core/auto/patch_route.h"
+#include "core/auto/subspace_route.h"
 
 namespace hdfilter::internal {
 namespace {
@@ -36,6 +40,10 @@ std::vector<std::unique_ptr<Route>> MakeRoutes(AutoRun& run) {
     routes.push_back(
         std::make_unique<LowRankRoute>(*plan.low_rank, plan.rough, run.blurs, run.job.monitor));
   }
+  if (plan.cells) routes.push_back(std::make_unique<CellRoute>());
+  if (plan.subspace) routes.push_back(std::make_unique<SubspaceRoute>());
+  if (plan.patches) routes.push_back(std::make_unique<PatchRoute>());
+  if (plan.pairs) routes.push_back(std::make_unique<PairRoute>());
   if (plan.rough) routes.push_back(std::make_unique<RowsRoute>(plan.rough));
   routes.push_back(std::make_unique<RowsRoute>());
   if (!run.job.scene.spec().upsamples()) routes.push_back(std::make_unique<PixelsRoute>());

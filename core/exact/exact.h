@@ -39,6 +39,9 @@ class ExactFilter {
   std::span<const double> FilterPixel(const Block& block, const Vec3& pixel,
                                       std::optional<Rough> rough = {});
 
+  // The sum of that pixel's weights, if its block is not weighted.
+  double last_weight() const { return pixel_sums_[0]; }
+
   // Writes those to `changes`.
   void Repair(const Block& block, const Vec3& pixel, Changes& changes,
               std::optional<Rough> rough = {});

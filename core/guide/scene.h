@@ -36,6 +36,8 @@ class Scene {
   bool needs_filling(const Options& options) const {
     return input_.planes() > 0 && (fills_weightless_ || (options.fill && input_.scan().has_holes));
   }
+  // Whether that pass may as well take the valid pixels too, and be the only one.
+  bool fills_all(const Options& options) const;
   // The scene of that pass, whose spec is SpecForHoles. Its blocks have `lacking`.
   Scene ForFilling(const Spec& spec, const Options& options) const;
 

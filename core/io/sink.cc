@@ -61,12 +61,16 @@ std::byte* Sink::Place(const Vec3& at) const {
 }
 
 void Sink::Write(const Changes& changes) const {
-  if (changes.fills) return Fill(changes);
+  if (!changes.fills || !keeps_unfilled_) Add(changes);
+  if (changes.fills) Fill(changes);
+}
+
+void Sink::Add(const Changes& changes) const {
   const int64_t channels = input_.tensor().info.channels;
   const int64_t run = RunPixels(channels);
   std::vector<std::byte> enlarged;
   std::vector<const float*> by_channel(channels);
-  for (int64_t plane = 0; plane < input_.planes(); ++plane) {
+  for (int64_t plane = 0; plane < input_.planes() && !changes.fills; ++plane) {
     by_channel[input_.scan().active[plane].index] = changes.planes[plane];
   }
   std::vector<float> interleaved(run * channels);

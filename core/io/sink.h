@@ -18,8 +18,8 @@ namespace hdfilter::internal {
 struct Changes {
   Layout layout{};
   Planes planes{};
-  // If set, the planes hold results and not changes, for an output that has been written before.
-  // The first has NaN for each pixel that is to stay as it is.
+  // If set, the planes hold results and not changes. The first has NaN for each pixel that is to
+  // stay as it is.
   bool fills = false;
 
   void Reset(const Box& tile, int64_t count) {
@@ -40,10 +40,15 @@ class Sink {
   // Missing pixels must have changes of 0, unless the changes fill them.
   void Write(const Changes& changes) const;
 
+  // Says that the input has been written, so that changes that fill need not write the rest.
+  void KeepUnfilled() { keeps_unfilled_ = true; }
+
   const Box& region() const { return region_; }
   int64_t pixel_bytes() const { return pixel_bytes_; }
 
  private:
+  // Writes the input, with `changes` added to it unless they fill.
+  void Add(const Changes& changes) const;
   void Fill(const Changes& results) const;
   // Where the pixel at `at` starts in the output.
   std::byte* Place(const Vec3& at) const;
@@ -58,6 +63,7 @@ class Sink {
   int64_t pixel_bytes_;
   std::optional<double> nodata_;
   Encoding encoding_;
+  bool keeps_unfilled_ = false;
 };
 
 }  // namespace hdfilter::internal

@@ -16,8 +16,8 @@ template <RangeKernel kKernel, int kChannels, bool kRough>
 struct PlainSums {
   // As many neighbours as the registers hold.
   static constexpr int kInFlight = kChannels <= 2 && kManyRegisters ? 4 : 2;
-  // Callers add this to each logarithm. The fraction gives a pixel's own weight the mean error.
-  static constexpr float kBias = kRough ? kRoughBias + 0.19F : 0;
+  // Callers add this to each logarithm.
+  static constexpr float kBias = kRough ? kRoughBias + kRoughPhase : 0;
 
   const float* planes[kChannels];
   Vec own[kChannels];

@@ -100,6 +100,30 @@ HWY_INLINE Vec RoughExp2(Vec biased) {
   return hn::BitCast(kFloats, hn::ShiftLeft<9>(hn::BitCast(kInts, hn::Max(biased, Splat(512)))));
 }
 
+// With this much more in its argument, RoughExp2 is off by the same factor at 0 as it is on
+// average. So a pixel's own weight is 1 plus this.
+inline constexpr float kRoughPhase = 0.19F;
+
+// Replaces each x by 2^x, or by RoughExp2 of it.
+template <int kCount>
+HWY_INLINE void Exp2(bool rough, Vec (&x)[kCount]) {
+  if (rough) {
+    HDFILTER_EACH (i, kCount) x[i] = RoughExp2(x[i]);
+    return;
+  }
+  // Exp2 needs three registers for each vector.
+  constexpr int kStep = kCount % 4 == 0 ? 4 : kCount % 3 == 0 ? 3 : kCount;
+  HDFILTER_EACH (first, kCount / kStep) {
+    Vec some[kStep];
+    HDFILTER_EACH (i, kStep) some[i] = x[first * kStep + i];
+    Exp2<false>(some);
+    HDFILTER_EACH (i, kStep) x[first * kStep + i] = some[i];
+  }
+}
+
+// What to add to each x for that.
+HWY_INLINE float Exp2Bias(bool rough) { return rough ? kRoughBias + kRoughPhase : 0; }
+
 // Builds kCount vectors of spatial weight x range kernel from guide differences, which GuideScale
 // has put in the units that make the formulas below right. `log_spatial(i)` gives the base-2
 // logarithm of vector i's spatial weight.

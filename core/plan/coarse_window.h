@@ -24,6 +24,9 @@ class CoarseWindow {
   CoarseWindow(int64_t extent, int64_t coarse_extent, int64_t radius, double sigma, Border border);
 
   int64_t extent() const { return extent_; }
+  int64_t coarse_extent() const { return coarse_extent_; }
+  int64_t radius() const { return radius_; }
+  double sigma() const { return sigma_; }
   double ratio() const { return static_cast<double>(extent_) / coarse_extent_; }
 
   // Where a coarse pixel's centre lies among the output's pixels.
@@ -32,11 +35,10 @@ class CoarseWindow {
   Range Sources(const Range& centres) const;
   int64_t MaxSources(int64_t count) const;
   void GetLogTaps(int64_t centre, Taps& taps) const;
-
- private:
   // The sources before the border rule.
   Range Reach(const Range& centres) const;
 
+ private:
   int64_t extent_;
   int64_t coarse_extent_;
   int64_t radius_;

@@ -7,7 +7,6 @@
 namespace hdfilter::internal {
 namespace {
 
-constexpr double kBytesPerThread = 48 << 20;
 // A patch's samples are listed by their offsets and by pointers, in vectors that grow by doubling.
 constexpr double kBytesPerPatchSample = 64;
 
@@ -66,9 +65,10 @@ double LoadWork(const Spec& spec) {
          2.0 * spec.pca_dims * spec.patch_samples;
 }
 
-Vec3 FitTile(const Spec& spec, Vec3 wanted, const std::function<double(const Vec3&)>& bytes) {
+Vec3 FitTile(const Spec& spec, Vec3 wanted, const std::function<double(const Vec3&)>& bytes,
+             double budget) {
   Vec3 tile = Balance(spec.region, wanted);
-  while (bytes(tile) > kBytesPerThread) {
+  while (bytes(tile) > budget) {
     wanted = tile;
     int64_t& longest = *std::ranges::max_element(wanted);
     longest = DivideUp(longest, 2);

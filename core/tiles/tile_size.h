@@ -16,9 +16,13 @@ double TileBytes(const Spec& spec, const Vec3& tile);
 // The operations that loading one pixel of a block takes.
 double LoadWork(const Spec& spec);
 
+// What a thread's tiles are fitted to.
+inline constexpr double kTileBytes = 48 << 20;
+
 // Returns a size near `wanted` that divides the region evenly, with whole vectors along x. It
-// shrinks while `bytes` is over a thread's budget and shrinking helps.
-Vec3 FitTile(const Spec& spec, Vec3 wanted, const std::function<double(const Vec3&)>& bytes);
+// shrinks while `bytes` is over `budget` and shrinking helps.
+Vec3 FitTile(const Spec& spec, Vec3 wanted, const std::function<double(const Vec3&)>& bytes,
+             double budget = kTileBytes);
 
 }  // namespace hdfilter::internal
 
