@@ -12,7 +12,7 @@ import data
 import numpy as np
 from library import Array, Result, allow_avx512, psnr, run
 from noise_pairs import COLOUR, GREY
-from real_noise import beside_bm3d, cpu, flags, plume, real, stripes
+from real_noise import beside_bm3d, cpu, crops, flags, plume, real, stripes
 from restoration import add_noise, band_psnr, centre, cubes, print_table, run_parts, stretched
 from skimage.restoration import denoise_nl_means
 
@@ -129,4 +129,4 @@ def unharmed() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(real, beside_bm3d, cpu, stripes, plume, flags, kodak, volume, cube, kinds, unharmed)
+    run_parts(real, crops, beside_bm3d, cpu, stripes, plume, flags, kodak, volume, cube, kinds, unharmed)

@@ -1,5 +1,6 @@
 """The parts of the denoise suite that measure noise other than white."""
 
+import itertools
 import subprocess
 import tempfile
 import time
@@ -62,6 +63,26 @@ def real() -> None:
 
     header = ["Set", "Pictures", "Noisy", "`denoise`", "Least gain"]
     print_table("With no options: mean dB", header, map(row, SETS))
+
+
+def crops() -> None:
+    """A small crop may hold nothing but texture, which is where harm is done."""
+
+    def row(name: str, side: int) -> list[object]:
+        gains = []
+        for noisy, clean in (pair for each in groups[name] for pair in SETS[each][0]()):
+            for y, x in itertools.product(*(range(0, n - side + 1, side) for n in noisy.shape[:2])):
+                box = np.s_[y : y + side, x : x + side]
+                after = quality(denoised(noisy[box]), clean[box])
+                gains.append(after - quality(noisy[box], clean[box]))
+        return [name, side, len(gains), fmean(gains), min(gains)]
+
+    groups = {
+        "Cameras and the phone": ["Cameras, used in fitting", "Cameras, held out", "A phone"],
+        "Microscopes and CT": ["Confocal", "Widefield, resampled", "Widefield, W2S", "CT"],
+    }
+    rows = itertools.starmap(row, itertools.product(groups, (256, 128, 64)))
+    print_table("Crops, each alone: dB gained", ["Sets", "Side", "Crops", "Mean", "Least"], rows)
 
 
 def bm3d(noisy: Array, sigma: float) -> tuple[Array, float]:

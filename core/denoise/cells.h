@@ -3,6 +3,7 @@
 #ifndef CORE_DENOISE_CELLS_H_
 #define CORE_DENOISE_CELLS_H_
 
+#include <algorithm>
 #include <cmath>
 #include <cstdint>
 #include <vector>
@@ -27,6 +28,10 @@ struct CellChannel {
   bool has_ceiling = false;
 };
 
+inline bool FewShowNoise(const std::vector<float>& noise_shares) {
+  return 4 * std::ranges::count(noise_shares, 0) > 3 * std::ssize(noise_shares);
+}
+
 struct Cells {
   int64_t count = 0;
   Vec3 shape{};
@@ -43,6 +48,7 @@ struct Cells {
 
   // From here on, a cell's frequencies are high enough to hold little but noise.
   int64_t first_high() const { return size - size * 7 / 16; }
+  Range high() const { return {first_high(), size}; }
 
   const float* of(int64_t plane, int64_t cell) const { return coefficients[plane] + cell * size; }
   double mean(int64_t plane, int64_t cell) const { return *of(plane, cell) / std::sqrt(size); }

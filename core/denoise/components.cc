@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "core/base/eigen.h"
+#include "core/denoise/belief.h"
 #include "core/denoise/grain.h"
 #include "core/denoise/noise.h"
 #include "core/denoise/spectra.h"
@@ -29,8 +30,13 @@ constexpr double kWhiteRatio = 1.3;
 constexpr double kTextureRatio = 2.5;
 // Channels share their noise if their sum has this many times the noise that chance would give it.
 constexpr double kSharedRatio = 1.3;
-// A colour picture with less chroma than this share of its luma is a grey one.
-constexpr double kGrey = 0.02;
+// A colour picture whose chroma noise is below this share of luma's finest is grey but for
+// rounding.
+constexpr double kGrey = 0.15;
+// With less belief than this, the user is told that the rest may be noise too.
+constexpr double kDoubtful = 0.35;
+
+bool IsPicture(const Cells& cells) { return cells.shape == Vec3{1, 8, 8}; }
 
 bool Exceeds(const GrainReading& reading, double ratio) {
   return reading.least_middle > ratio * reading.least_high;
@@ -142,25 +148,9 @@ struct Finding {
   // Empty for a component with white noise of 1.
   std::vector<ArrayXd> deviations;
   bool from_camera = false;
-  bool doubtful = false;
+  // What the deviations have been multiplied by. See belief.h.
+  double belief = 1;
 };
-
-// The share of luma's `deviations` that is believed to be noise. Fabric or fur can fill a picture
-// as evenly as noise does, but it has far more luma than `chroma`, and a steeper spectrum. `erased`
-// is the chroma noise that compression may have removed.
-double Credence(const Cells& cells, const ArrayXd& deviations, double chroma, double erased) {
-  const double luma = Level(cells, deviations, kMiddleBand);
-  // A grey picture that is stored as colour has no chroma to judge by.
-  if (chroma < kGrey * luma) return 1;
-  constexpr Band kAboveMiddle = {kMiddleBand.to, 0.95F};
-  const double fall = luma / std::max(Level(cells, deviations, kAboveMiddle), luma / 8);
-  // Cameras and JPEG stay below this product. Past it, belief falls steeply.
-  constexpr double kSuspect = 4.1;
-  const double suspicion = luma / (chroma + erased) * fall / kSuspect;
-  // Even fabric has some noise.
-  constexpr double kLeastCredence = 0.08;
-  return std::max(1 / std::sqrt(1 + std::pow(suspicion, 24)), kLeastCredence);
-}
 
 std::optional<Finding> FindInColour(const Cells& cells, const VectorXd& noise, bool forced,
                                     Monitor& monitor) {
@@ -168,28 +158,36 @@ std::optional<Finding> FindInColour(const Cells& cells, const VectorXd& noise, b
   const Spectra spectra(cells, {0, 3}, finding.noise, monitor);
   std::vector<VectorXf> planes = Along(spectra, finding.directions);
   for (const int k : {1, 2}) planes.push_back(Unshaded(cells, planes[0], planes[k]));
-  const std::vector<GrainReading> read = ReadGrains(cells, planes, spectra.NoiseShares(), monitor);
-  const bool is_grey = read[1].least_low + read[2].least_low < kGrey * read[0].least_low;
+  const std::vector<float> shares = spectra.NoiseShares();
+  const std::vector<GrainReading> read = ReadGrains(cells, planes, shares, monitor);
+  const bool is_grey = std::max(read[1].least_low, read[2].least_low) < kGrey * read[0].least_high;
   const bool white =
       is_grey ? !Exceeds(read[0], kWhiteRatio) : IsPlainlyWhite(read[1]) || IsPlainlyWhite(read[2]);
   if (white && !forced) return std::nullopt;
 
-  const double chroma = std::hypot(Level(cells, read[3].deviations, kLowBand),
-                                   Level(cells, read[4].deviations, kLowBand)) /
-                        std::sqrt(2);
-  // As a share of the peak, which is the cells' unit: one and a half levels of 8 bits.
-  constexpr double kErased = 0.006;
-  const double credence =
-      forced ? 1 : Credence(cells, read[0].deviations, chroma, kErased / noise.mean());
-  const ArrayXd luma = credence * LevelledOff(cells, read[0].deviations);
+  // Where a channel is clipped, chroma follows luma whether it is texture or noise.
+  const bool has_chroma =
+      !is_grey && std::ranges::none_of(cells.channels, [](const CellChannel& channel) {
+        return FewShowNoise(channel.noise_shares);
+      });
+  double belief = 1;
+  if (!forced && IsPicture(cells)) {
+    // The cells' unit is the peak.
+    belief = has_chroma ? BeliefInColour(cells, planes, read, shares, 1 / noise.mean())
+                        : BeliefInGrey(cells, planes[0], read[0], shares);
+  }
+  // The most by which a camera's noise differs between directions.
+  constexpr double kMostUneven = 1.2;
+  const ArrayXd luma =
+      belief * LevelledOff(cells, WithoutPeaks(cells, read[0].deviations, kMostUneven));
   finding.deviations = {luma};
+  const double share = std::min(belief, 1.0);
   for (const int k : {1, 2}) {
     // Where luma is texture, so is the chroma that follows it.
-    const ArrayXd believed =
-        credence * read[k].deviations + (1 - credence) / 2 * read[k + 2].deviations;
+    const ArrayXd believed = share * read[k].deviations + (1 - share) / 2 * read[k + 2].deviations;
     finding.deviations.push_back(Blotchy(cells, believed, luma[0]));
   }
-  finding.doubtful = credence < 0.5;
+  finding.belief = belief;
   return finding;
 }
 
@@ -211,42 +209,69 @@ std::optional<Finding> FindInFew(const Spectra& whitened, const Range& planes,
   }
   const Spectra spectra(cells, planes, finding.noise, monitor);
   finding.directions = SignalDirections(spectra, Decompose(spectra.Covariance(spectra.low())), 0);
-  const std::vector<GrainReading> read =
-      ReadGrains(cells, Along(spectra, finding.directions), shares, monitor);
+  const std::vector<VectorXf> components = Along(spectra, finding.directions);
+  const std::vector<GrainReading> read = ReadGrains(cells, components, shares, monitor);
   // Where the channels' texture cancels, white noise shows itself.
   const auto is_beyond_texture = [](const GrainReading& r) { return Exceeds(r, kTextureRatio); };
   if (!is_correlated(read.back()) && std::ranges::none_of(channels, is_beyond_texture)) {
     return std::nullopt;
   }
+  const double belief =
+      forced || !IsPicture(cells) ? 1 : BeliefInGrey(cells, components[0], read[0], shares);
   for (const GrainReading& reading : read) {
-    finding.deviations.push_back(is_correlated(reading) ? LevelledOff(cells, reading.deviations)
-                                                        : ArrayXd());
+    const ArrayXd all = LevelledOff(cells, reading.deviations);
+    // However much of it is texture, there may be white noise below it.
+    const ArrayXd believed = (belief * all).max(all.min(Level(cells, all, kHighBand)));
+    finding.deviations.push_back(is_correlated(reading) ? believed : ArrayXd());
   }
+  finding.belief = belief;
   return finding;
 }
 
 // A cube has directions with no signal at all, and they show the noise that all components share.
-Finding FindInMany(const Spectra& spectra, const VectorXd& noise, Freedom freedom,
+// `low` is the spectrum of its low frequencies, and `noisy` the number of its channels with noise.
+GrainReading ReadFaintGrain(const Spectra& spectra, const Spectrum& low, int64_t noisy,
+                            Monitor& monitor) {
+  // Channels without noise give the last directions, and chance makes those before them too faint.
+  const int64_t count = std::min<int64_t>(DivideUp(noisy, 8), 4);
+  const MatrixXd faint = low.vectors.middleCols(noisy * 3 / 4 - count + 1, count);
+  // A cell that is clipped in some channels still shows the noise of the others.
+  const std::vector<float> shares(spectra.cells().count, 1);
+  const std::vector<GrainReading> read =
+      ReadGrains(spectra.cells(), Along(spectra, faint), shares, monitor);
+  GrainReading pooled = read.back();
+  ArrayXd variances = ArrayXd::Zero(pooled.deviations.size());
+  for (const GrainReading& reading : read) variances += reading.deviations.square();
+  pooled.deviations = (variances / count).sqrt();
+  return pooled;
+}
+
+Finding FindInMany(const Spectra& whitened, const Range& planes, VectorXd noise, Freedom freedom,
                    Monitor& monitor) {
-  const Cells& cells = spectra.cells();
-  const Spectrum low = Decompose(spectra.Covariance(spectra.low()));
-  // Channels without noise give the last directions. A cell that is clipped in some channels still
-  // shows the noise of the others.
-  const int64_t faint = (noise.array() > 0).count() * 3 / 4;
-  const std::vector<float> shares(cells.count, 1);
-  ArrayXd deviations;
-  if (freedom >= Freedom::kAny && faint > 0 && CanReadGrain(cells, shares)) {
-    const GrainReading reading =
-        ReadGrains(cells, Along(spectra, low.vectors.col(faint)), shares, monitor)[0];
-    if (freedom == Freedom::kCorrelated || Exceeds(reading, kWhiteRatio)) {
-      deviations = LevelledOff(cells, reading.deviations);
-    }
+  const Cells& cells = whitened.cells();
+  const Spectrum low = Decompose(whitened.Covariance(whitened.low()));
+  const int64_t noisy = (noise.array() > 0).count();
+  const auto is_correlated = [&] {
+    return freedom == Freedom::kCorrelated ||
+           Exceeds(ReadFaintGrain(whitened, low, noisy, monitor), kWhiteRatio);
+  };
+  if (freedom < Freedom::kAny || noisy < 2 ||
+      !CanReadGrain(cells, std::vector<float>(cells.count, 1)) || !is_correlated()) {
+    const MatrixXd directions = SignalDirections(whitened, low, 1);
+    return {noise, directions, std::vector<ArrayXd>(directions.cols())};
   }
-  const double variance =
-      deviations.size() > 0 ? deviations.head(spectra.low().end).square().mean() : 1;
-  // That direction was picked for being faint, so the limit is raised once more by chance's share.
-  const double limit = deviations.size() > 0 ? variance * spectra.chance_variance() : 1;
-  const MatrixXd directions = SignalDirections(spectra, low, limit);
+
+  // Little of such noise is at the high frequencies by which the channels were weighed.
+  const VectorXd left = whitened.Unpredicted({cells.size / 16, cells.first_high()});
+  noise = left.array().isFinite().select(noise.cwiseProduct(left), noise);
+  const Spectra spectra(cells, planes, noise, monitor);
+  const Spectrum reweighed = Decompose(spectra.Covariance(spectra.low()));
+  const ArrayXd deviations =
+      LevelledOff(cells, ReadFaintGrain(spectra, reweighed, noisy, monitor).deviations);
+  const double variance = deviations.head(spectra.low().end).square().mean();
+  // Those directions were picked for being faint, so the limit is raised once more by chance.
+  const MatrixXd directions =
+      SignalDirections(spectra, reweighed, variance * spectra.chance_variance());
   return {noise, directions, std::vector(directions.cols(), deviations)};
 }
 
@@ -275,7 +300,8 @@ Components Assemble(const Cells& cells, const Range& planes, const Finding& find
   for (const double level : levels) {
     subspace.noise.push_back(static_cast<float>(std::max(level / common, 0.01)));
   }
-  return {subspace, finding.noise * common, finding.doubtful};
+  const double boldness = std::max(finding.belief, 1.0);
+  return {subspace, finding.noise * common / boldness, finding.belief < kDoubtful, boldness};
 }
 
 }  // namespace
@@ -294,7 +320,7 @@ Components FindComponents(const Cells& cells, const Range& planes, const VectorX
                           Freedom freedom, Monitor& monitor) {
   const Spectra spectra(cells, planes, noise, monitor);
   if (planes.size() >= kManyChannels) {
-    return Assemble(cells, planes, FindInMany(spectra, noise, freedom, monitor));
+    return Assemble(cells, planes, FindInMany(spectra, planes, noise, freedom, monitor));
   }
   if (freedom >= Freedom::kAny && noise.maxCoeff() > 0 &&
       CanReadGrain(cells, spectra.NoiseShares())) {

@@ -17,6 +17,8 @@ struct Components {
   Eigen::VectorXd noise{};
   // Whether less than was measured is taken for noise, because it may be texture.
   bool doubtful = false;
+  // It pays to remove this many times the noise. It exceeds 1 only if nothing looks like texture.
+  double boldness = 1;
 };
 
 // What may be concluded about the noise.

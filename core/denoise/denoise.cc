@@ -54,7 +54,6 @@ absl::StatusOr<Report> RunDenoise(const Call& call) {
   Monitor& monitor = call.monitor;
   StageClock& clock = call.clock;
   const auto& denoise = std::get<Denoise>(options.operation);
-  const DenoiseSettings settings = MakeDenoiseSettings(input.info, options);
   const ChannelScan scan = ScanChannels(
       input, options.calibration ? &options.calibration->empty_channels : nullptr, monitor);
   const double peak = FindPeak(input, scan, options, monitor);
@@ -62,11 +61,12 @@ absl::StatusOr<Report> RunDenoise(const Call& call) {
 
   const absl::StatusOr<Lesson> lesson = GetLesson(
       Source(input, scan, std::vector(scan.active.size(), peak > 0 ? peak : 1), Border::kClip),
-      options, settings.patch, monitor);
+      options, MakeDenoiseSettings(input.info, options).patch, monitor);
   if (!lesson.ok()) return lesson.status();
   const DenoiseModel& model = lesson->model;
   clock.Lap("estimate");
 
+  const DenoiseSettings settings = MakeDenoiseSettings(input.info, options, &model);
   const Source source = Whiten(input, scan, model, denoise.strength);
   const TensorInfo output_info = OutputInfo(input.info, options);
   Report report = {.method = Method::kExact,

@@ -128,7 +128,7 @@ class Learner {
     for (const Range& planes : Groups(source_.planes())) {
       const VectorXd noise = noise_.segment(planes.begin, planes.size());
       left.segment(planes.begin, planes.size()) =
-          Spectra(cells_, planes, noise, monitor_).Unpredicted().cwiseProduct(noise);
+          Spectra(cells_, planes, noise, monitor_).Unpredicted(cells_.high()).cwiseProduct(noise);
     }
     return left;
   }
@@ -255,7 +255,7 @@ class Learner {
   VectorXd WhiteNoise(const Range& planes) {
     VectorXd noise = noise_.segment(planes.begin, planes.size());
     if (freedom() != Freedom::kNone && planes.size() >= kManyChannels) {
-      const VectorXd left = Spectra(cells_, planes, noise, monitor_).Unpredicted();
+      const VectorXd left = Spectra(cells_, planes, noise, monitor_).Unpredicted(cells_.high());
       for (int64_t c = 0; c < planes.size(); ++c) {
         if (channels_[planes.begin + c].law == NoiseModel::kPoisson) continue;
         noise[c] *= std::min(1.0, left[c]);
@@ -272,6 +272,9 @@ class Learner {
 
   void LearnGroup(const Range& planes) {
     Components found = FindComponents(cells_, planes, WhiteNoise(planes), freedom(), monitor_);
+    if (denoise_.noise_sigma.empty()) {
+      for (float& noise : found.subspace.noise) noise *= static_cast<float>(found.boldness);
+    }
     lesson_.model.subspaces.push_back(std::move(found.subspace));
     if (found.doubtful && denoise_.noise_sigma.empty()) {
       Warn(

@@ -54,7 +54,7 @@ using Grain = std::vector<float>;
 // Where the signal of a group of channels lies, once each is divided by its noise.
 struct Subspace {
   Range planes{};
-  // The noise of each component. It is 1 unless the channels' noise is correlated.
+  // The noise to remove from each component. It is 1 unless the noise is correlated.
   std::vector<float> noise{};
   std::vector<Grain> grains{};
   // Whether the components are the luma and chromas of a camera's picture, with correlated noise.

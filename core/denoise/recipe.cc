@@ -46,39 +46,57 @@ Pass MakePass(const Grain& grain, const Vec3& cell, const Vec3& patch, int64_t s
   return pass;
 }
 
-// Narrow noise looks like the scene, and overlapping patches average less of it away, so every pass
-// works harder on it. These are the shares that are added for the narrowest.
-struct Boosts {
-  double level;
-  double wiener;
-  double sigma_range;
-  // The power by which the grain is drawn to a flat one, up to 1.
+// How hard each pass works, in units of the noise.
+struct Gains {
+  double threshold = 1;
+  // It is below 1 for white noise, because the earlier estimate has lost some of the signal's
+  // energy, and more if its patches were smaller.
+  double wiener = 1;
+  double coarse = 1;
+  // For one component. It grows with their number.
+  double sigma_range = 1;
+  double noisy_share = 1;
+  double alike_range = 1;
+};
+
+// For white noise, fitted on Kodak pictures and the classics, on two cubes and on two volumes.
+constexpr Gains kGrey = {0.935, 0.73, 1, 0.42, 1, 0.36};
+constexpr Gains kLuma = {0.9, 0.71, 1, 0.365, 0.55, 0.45};
+constexpr Gains kChroma = {0.92, 0.84, 1, 0.31, 0.16, 0};
+constexpr Gains kOther = {1, 0.84, 1, 0.35, 0.3, 0};
+
+// Narrow noise looks like the scene, and overlapping patches average less of it away, so the later
+// passes work harder on it.
+struct Boost {
+  // What the gains are multiplied by for the narrowest.
+  Gains factors;
+  // The power by which its grain is drawn to a flat one, up to 1.
   double flattening;
 };
 // A camera's lens and demosaicing leave little signal where they leave little noise, and its noise
 // is well above the typical level in some colours. So it takes more than other noise.
-constexpr Boosts kLuma = {0.33, 2.5, 0.2, 1.4};
-constexpr Boosts kChroma = {0.4, 1.8, 2.8, 0.1};
-constexpr Boosts kOther = {0, 0.7, 0.3, 0.1};
+constexpr Boost kLumaBoost = {{0.9, 3.5, 1.3, 2.1, 0.6, 4.5}, 4};
+constexpr Boost kChromaBoost = {{0.7, 5, 1.4, 3.5, 0.8, 1}, 0.2};
+constexpr Boost kOtherBoost = {{1, 1.7, 1, 1.4, 0.4, 1.3}, 0.1};
 
-// For white noise, fitted on Kodak pictures and the grey classics, on two cubes and on two volumes.
-struct Gains {
-  // The noise variance in the Wiener gains. It is below 1, because the earlier estimate has lost
-  // some of the signal's energy.
-  double wiener;
-  // For one component. It grows with their number.
-  double sigma_range;
-  double noisy_share;
-};
-constexpr Gains kPictureGains = {0.7, 0.32, 0.33};
-constexpr Gains kOtherGains = {0.7, 0.35, 0.3};
-// An estimate from smaller patches has lost more.
-constexpr double kWideWiener = 0.52;
-// The share of the noisy data that the narrowest noise takes out of the last pass.
-constexpr double kLessNoisy = 0.6;
+Gains Boosted(Gains gains, const Gains& factors, double narrowness) {
+  for (const auto gain : {&Gains::threshold, &Gains::wiener, &Gains::coarse, &Gains::sigma_range,
+                          &Gains::noisy_share, &Gains::alike_range}) {
+    gains.*gain *= std::lerp(1.0, factors.*gain, narrowness);
+  }
+  return gains;
+}
 
 Recipe MakeRecipe(const DenoiseSettings& settings, const Subspace& subspace, int64_t component) {
-  const Boosts boosts = !subspace.from_camera ? kOther : component == 0 ? kLuma : kChroma;
+  const bool picture = settings.alike_radius > 0;
+  // The wide patches and the search cost several times as much as the rest, and most of the detail
+  // is in the first component.
+  const bool leads = picture && component == 0;
+  const bool chroma = picture && component > 0 && subspace.dims() == 3;
+  const bool colour = picture && subspace.dims() >= 3;
+  const Boost& boost = !subspace.from_camera ? kOtherBoost
+                       : component == 0      ? kLumaBoost
+                                             : kChromaBoost;
   Grain grain = subspace.grains[component];
   // The grain's mean square is 1, so this is 1 for white noise and grows as the noise gathers in
   // fewer frequencies.
@@ -89,31 +107,29 @@ Recipe MakeRecipe(const DenoiseSettings& settings, const Subspace& subspace, int
   // Luma noise that is much wider than a camera's comes with a sharp scene, as on scanned film.
   constexpr double kCameraNarrowness = 0.55;
   if (subspace.from_camera) narrowness *= std::min(narrowness / kCameraNarrowness, 1.0);
-  const double flattening = std::min(boosts.flattening * narrowness, 1.0);
+  const double flattening = std::min(boost.flattening * narrowness, 1.0);
   for (float& deviation : grain) {
     deviation *= static_cast<float>(std::pow(std::sqrt(peak_variance) / deviation, flattening));
   }
-  const double level = settings.noise * (1 + boosts.level * narrowness);
-  // The larger patches cost several times as much, and most of the detail is in the first
-  // component.
-  const bool picture = settings.wide_patch != settings.patch;
-  const bool wide = picture && component == 0;
-  const Gains& gains = picture ? kPictureGains : kOtherGains;
-  const double wiener =
-      std::sqrt(wide ? kWideWiener : gains.wiener) * (1 + boosts.wiener * narrowness);
-  const double sigma_range =
-      gains.sigma_range * std::pow(subspace.dims(), 0.25) * (1 + boosts.sigma_range * narrowness);
+  const Gains& white = leads ? (colour ? kLuma : kGrey) : chroma ? kChroma : kOther;
+  const Gains gains = Boosted(white, boost.factors, narrowness);
+  const auto pass = [&](const Vec3& patch, int64_t spacing, double gain) {
+    return MakePass(grain, settings.patch, patch, spacing, settings.noise * gain);
+  };
   Recipe recipe = {
-      .threshold = MakePass(grain, settings.patch, settings.patch, 1, level),
-      .wiener = MakePass(grain, settings.patch, wide ? settings.wide_patch : settings.patch, 1,
-                         level * wiener),
-      .sigma_range = static_cast<float>(sigma_range),
-      .noisy_share = static_cast<float>(gains.noisy_share * (1 - kLessNoisy * narrowness))};
+      .threshold = pass(settings.patch, 1, gains.threshold),
+      .sigma_range = static_cast<float>(gains.sigma_range * std::pow(subspace.dims(), 0.25)),
+      .noisy_share = static_cast<float>(gains.noisy_share),
+      .alike_range = static_cast<float>(gains.alike_range)};
   // Under white noise so little of chroma is left that a second pass adds only 0.03 dB.
-  if (picture && subspace.dims() == 3 && component > 0 && grain.empty()) recipe.wiener.reset();
+  if (!chroma || !grain.empty()) {
+    recipe.wiener = pass(leads ? settings.wide_patch : settings.patch, 1, gains.wiener);
+    // In colour, the highest frequencies gain even less.
+    if (colour) recipe.wiener->skipped = recipe.wiener->patch[kX] / (chroma ? 2 : 4);
+  }
   // Where there are no blotches to remove, the coarse pass only blurs.
   if (settings.coarse_spacing > 1 && (subspace.from_camera || narrowness > 0.5)) {
-    recipe.coarse = MakePass(grain, settings.patch, settings.patch, settings.coarse_spacing, level);
+    recipe.coarse = pass(settings.patch, settings.coarse_spacing, gains.coarse);
   }
   return recipe;
 }

@@ -1,5 +1,5 @@
 // How hard each pass works on a component. The constants for correlated noise were fitted on eight
-// of the fifteen pictures of Nam and others, and on synthetic noise.
+// of the fifteen pictures of Nam and others, on one of SIDD, and on simulated cameras.
 
 #ifndef CORE_DENOISE_RECIPE_H_
 #define CORE_DENOISE_RECIPE_H_
@@ -22,6 +22,9 @@ struct Recipe {
   // it averages. The rest is the pilot.
   float sigma_range = 0;
   float noisy_share = 0;
+  // The sigma_range of the pilot's non-local means, which are averaged with the last pass. It is 0
+  // if there are none.
+  float alike_range = 0;
 };
 
 // One for each component.

@@ -58,11 +58,14 @@ void Residue::Pool(const float* plane, float* sums) {
     const int64_t count = layout_.length() - 2 * reach;
     float* to = sums + reach;
     std::fill_n(sums, reach, 0.0F);
-    std::copy_n(plane, count, to);
     std::fill_n(to + count, reach, 0.0F);
-    for (int64_t tap = 1; tap <= 2 * pool_[axis]; ++tap) {
-      const float* from = plane + tap * strides[axis];
-      for (int64_t i = 0; i < count; ++i) to[i] += from[i];
+    // Two taps at a time halve the passes over memory.
+    const float* so_far = plane + reach;
+    for (int64_t tap = 1; tap <= pool_[axis]; ++tap) {
+      const float* before = plane + reach - tap * strides[axis];
+      const float* after = plane + reach + tap * strides[axis];
+      for (int64_t i = 0; i < count; ++i) to[i] = so_far[i] + before[i] + after[i];
+      so_far = to;
     }
     plane = sums;
     std::swap(sums, spare);

@@ -7,7 +7,6 @@
 
 #include "core/denoise/cells.h"
 #include "core/denoise/find_stripes.h"
-#include "core/denoise/model.h"
 #include "core/denoise/spikes.h"
 #include "core/kernels/exact.h"
 #include "core/tiles/tile_size.h"
@@ -23,7 +22,10 @@ struct Sizes {
   int64_t wide_patch;
   int64_t coarse_spacing;
   int64_t radius;
+  // Under white noise, a smaller window gains nearly as much.
+  int64_t white_radius;
   double sigma_space;
+  int64_t alike_radius;
   int64_t pool;
   // Smooth volumes gain from shrinking harder than pictures. Detailed ones soon lose by it.
   float noise;
@@ -31,13 +33,22 @@ struct Sizes {
   int64_t tile_width;
   int64_t tile_height;
 };
-constexpr Sizes kPoint = {1, 1, 1, 0, 0, 0, 1, 1, 1};
-constexpr Sizes kSignal = {16, 16, 1, 24, 12, 12, 1, 2048, 2048};
-constexpr Sizes kPicture = {8, 16, 4, 6, 6, 2, 1, 384, 192};
+constexpr Sizes kPoint = {1, 1, 1, 0, 0, 0, 0, 0, 1, 1, 1};
+constexpr Sizes kSignal = {16, 16, 1, 24, 24, 12, 0, 12, 1, 2048, 2048};
+// A wider search for alike patches gains nothing in colour. A grey picture keeps as many planes for
+// its passes as a colour one, for a third of the data, so its tiles are smaller.
+constexpr Sizes kGrey = {8, 16, 4, 6, 5, 8, 7, 2, 1, 256, 128};
+constexpr Sizes kColour = {8, 16, 4, 7, 4, 9, 2, 2, 1, 384, 256};
 // A cube gains most from its subspace, and its tiles are too small for a wide halo. So are those of
 // a volume.
-constexpr Sizes kCube = {8, 8, 1, 5, 6, 2, 1, 256, 128};
-constexpr Sizes kVolume = {4, 4, 1, 2, 2, 1, 1.07F, 64, 64};
+constexpr Sizes kCube = {8, 8, 1, 5, 5, 6, 0, 2, 1, 256, 128};
+constexpr Sizes kVolume = {4, 4, 1, 2, 2, 2, 0, 1, 1.07F, 64, 64};
+
+bool IsWhite(const DenoiseModel& model) {
+  return std::ranges::all_of(model.subspaces, [](const Subspace& subspace) {
+    return std::ranges::all_of(subspace.grains, &Grain::empty);
+  });
+}
 
 // The pixels that a tile loads, with the padding of their rows.
 double LoadedPixels(const DenoiseSettings& settings, const Vec3& tile) {
@@ -47,7 +58,8 @@ double LoadedPixels(const DenoiseSettings& settings, const Vec3& tile) {
     const int64_t loaded =
         std::min(tile[axis] + 2 * settings.Reach(true)[axis], settings.spec.shape[axis]) +
         2 * settings.fill()[axis];
-    pixels *= static_cast<double>(loaded + (axis == kX ? 2 * (settings.radius[kX] + kLanes) : 0));
+    pixels *=
+        static_cast<double>(loaded + (axis == kX ? 2 * (settings.PilotReach()[kX] + kLanes) : 0));
   }
   return pixels;
 }
@@ -73,7 +85,7 @@ double BytesPerThread(const DenoiseSettings& settings, int64_t channels, const V
   const double row = static_cast<double>(
       std::min(tile[kX] + 2 * (reach[kX] + settings.fill()[kX]), settings.spec.shape[kX]) +
       4 * kLanes);
-  const double strips = 4.0 * 17 * kLanes * static_cast<double>(tile[kY] + 2 * reach[kY]);
+  const double strips = 5.0 * 16 * kLanes * static_cast<double>(tile[kY] + 2 * reach[kY] + 1);
   // The reader holds a row and those around it twice.
   const Vec3 spikes = SpikeReach(settings.spec.shape);
   const auto rows = static_cast<double>(2 * (2 * spikes[kZ] + 1) * (2 * spikes[kY] + 1));
@@ -131,33 +143,36 @@ Vec3 DenoiseSettings::tent() const {
   return tent;
 }
 
+Vec3 DenoiseSettings::PilotReach() const {
+  if (alike_radius == 0) return radius;
+  const int64_t reach = std::max(radius[kX], alike_radius + 1);
+  return {0, reach, reach};
+}
+
 Vec3 DenoiseSettings::Reach(bool coarse) const {
   Vec3 reach;
   for (const int axis : {kZ, kY, kX}) {
     const int64_t fine = (patch[axis] - 1) + (wide_patch[axis] - 1);
     const int64_t spaced = (patch[axis] - 1) * coarse_spacing;
-    reach[axis] = radius[axis] + (coarse ? 2 * tent()[axis] + std::max(fine, spaced) : fine);
+    reach[axis] = PilotReach()[axis] + (coarse ? 2 * tent()[axis] + std::max(fine, spaced) : fine);
   }
   return reach;
 }
 
-DenoiseSettings MakeDenoiseSettings(const TensorInfo& input, const Options& options) {
+DenoiseSettings MakeDenoiseSettings(const TensorInfo& input, const Options& options,
+                                    const DenoiseModel* model) {
   DenoiseSettings settings = {.spec = {.shape = ToVec3(input.shape, 1),
                                        .region = RegionOf(input, options),
                                        .border = Border::kClip}};
   Spec& spec = settings.spec;
   const auto is_long = [](int64_t extent) { return extent >= kShortestPatch; };
   const int64_t axes = std::ranges::count_if(spec.shape, is_long);
-  Sizes sizes =
-      std::array{kPoint, kSignal, input.channels < kManyChannels ? kPicture : kCube, kVolume}.at(
-          axes);
+  const bool white = model != nullptr && IsWhite(*model);
+  const int64_t planes = model != nullptr ? std::ssize(model->channels) : input.channels;
+  const Sizes& flat = input.channels >= kManyChannels ? kCube : planes < 3 ? kGrey : kColour;
+  const Sizes sizes = std::array{kPoint, kSignal, flat, kVolume}.at(axes);
   settings.noise = sizes.noise;
   settings.coarse_spacing = sizes.coarse_spacing;
-  // A grey picture keeps as many planes for its passes as a colour one, for a third of the data.
-  if (axes == 2 && input.channels < 3) {
-    sizes.tile_width = kCube.tile_width;
-    sizes.tile_height = kCube.tile_height;
-  }
   Vec3 wanted = spec.shape;
   for (const int axis : {kZ, kY, kX}) {
     const int64_t extent = spec.shape[axis];
@@ -165,13 +180,15 @@ DenoiseSettings MakeDenoiseSettings(const TensorInfo& input, const Options& opti
     const auto fitting = static_cast<int64_t>(std::bit_floor<uint64_t>(extent));
     settings.patch[axis] = std::min(own.patch, fitting);
     settings.wide_patch[axis] = std::min(own.wide_patch, fitting);
-    settings.radius[axis] = own.radius;
+    settings.radius[axis] = white ? own.white_radius : own.radius;
     settings.pool[axis] = own.pool;
-    spec.window[axis] = AxisWindow(extent, own.radius, sizes.sigma_space, spec.border, true);
+    spec.window[axis] =
+        AxisWindow(extent, settings.radius[axis], sizes.sigma_space, spec.border, true);
     if (!is_long(extent)) continue;
     wanted[axis] =
         axis == kX ? sizes.tile_width : sizes.tile_height / (axis == kZ && axes == 3 ? 2 : 1);
   }
+  if (settings.wide_patch == Vec3{1, 16, 16}) settings.alike_radius = sizes.alike_radius;
   // The reader looks further still for spikes, and in a cube for the neighbours of dead columns.
   Vec3 margin = std::get<Denoise>(options.operation).despike ? SpikeReach(spec.shape) : Vec3{};
   if (CanShowStripes(spec.shape, input.channels)) margin[kX] += Stripes::kWidestDead;
@@ -203,6 +220,8 @@ Cost DenoiseCost(const Inputs& inputs, const Options& options, int threads) {
     taps *= static_cast<double>(2 * settings.radius[axis] + 1);
     tiles *= static_cast<double>(DivideUp(settings.spec.region[axis].size(), settings.tile[axis]));
   }
+  const auto alike_taps =
+      static_cast<double>(3 * settings.alike_radius * (settings.alike_radius + 1));
   // Each channel is read twice and pooled, and spikes are sought one sample at a time.
   const double per_channel = denoise.despike ? 1400 : 500;
   const double passes = settings.coarse_spacing > 1 ? 3 : 2;
@@ -211,7 +230,8 @@ Cost DenoiseCost(const Inputs& inputs, const Options& options, int threads) {
       tiles *
       (LoadedPixels(settings, settings.tile) *
            (channels * per_channel + components * per_component + ShrinkWork(settings.wide_patch)) +
-       static_cast<double>(Volume(settings.tile)) * taps * (5 * components + 14));
+       static_cast<double>(Volume(settings.tile)) *
+           (taps * (5 * components + 14) + 15 * alike_taps));
   cost.bytes_per_thread = BytesPerThread(settings, input.channels, settings.tile);
   cost.shared_bytes -= std::min(learning.bytes, cost.bytes_per_thread);
   return cost;

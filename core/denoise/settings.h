@@ -1,8 +1,10 @@
-// The sizes with which Denoise works. They follow from the tensor's info alone.
+// The sizes with which Denoise works. They follow from the tensor's info, and from the kind of its
+// noise.
 
 #ifndef CORE_DENOISE_SETTINGS_H_
 #define CORE_DENOISE_SETTINGS_H_
 
+#include "core/denoise/model.h"
 #include "core/plan/spec.h"
 #include "core/tiles/job.h"
 
@@ -21,6 +23,8 @@ struct DenoiseSettings {
   float noise = 1;
   // The window's radius.
   Vec3 radius{};
+  // That of the pilot's non-local means along y and x, or 0 if there are none.
+  int64_t alike_radius = 0;
   // The radius over which what the subspace misses is pooled.
   Vec3 pool{};
   Vec3 tile{};
@@ -31,11 +35,17 @@ struct DenoiseSettings {
   // The radius of the tent filter that leads to the coarse pass and back.
   Vec3 tent() const;
 
+  // How far from a tile the pilot is read.
+  Vec3 PilotReach() const;
+
   // How far from a tile the passes read, with the `coarse` one or without.
   Vec3 Reach(bool coarse) const;
 };
 
-DenoiseSettings MakeDenoiseSettings(const TensorInfo& input, const Options& options);
+// A `model` changes the windows and the tiles, but not the patches. Without one, the settings are
+// those that cost most.
+DenoiseSettings MakeDenoiseSettings(const TensorInfo& input, const Options& options,
+                                    const DenoiseModel* model = nullptr);
 
 Cost DenoiseCost(const Inputs& inputs, const Options& options, int threads);
 

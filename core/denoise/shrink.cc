@@ -33,7 +33,7 @@ HWY_INLINE void AddColumn(Rows<const float> from, int64_t rows, Rows<float> to) 
   for (int64_t y = 0; y < rows; ++y) AddTo(Read(from[y]), to[y]);
 }
 
-// Rows of `bands` vectors, one for each frequency along z and x.
+// For each band, which is a frequency along z and x, a run of vectors with one for each row.
 class Strip {
  public:
   Strip(const Shrinkage& task, int64_t most_rows, ShrinkScratch& scratch)
@@ -42,15 +42,17 @@ class Strip {
         row_stride_(task.layout.row_stride * task.pass.spacing),
         slice_stride_(task.layout.slice_stride * task.pass.spacing),
         bands_(patch_[kZ] * patch_[kX]),
-        // One more vector keeps a patch's rows out of each other's cache sets.
-        step_((bands_ + 1) * kWidth),
-        slice_step_(patch_[kX] * kWidth),
+        shrunk_(bands_ - task.pass.skipped),
+        // An odd number of vectors keeps the bands out of each other's cache sets.
+        band_step_((most_rows | 1) * kWidth),
+        slice_step_(patch_[kX] * band_step_),
         plane_weights_(scratch.weights[0]) {
-    scratch.strips.Resize(4, most_rows * step_);
+    scratch.strips.Resize(5, bands_ * band_step_);
     noisy_ = scratch.strips[0];
     earlier_ = scratch.strips[1];
     sums_ = scratch.strips[2];
     weights_ = scratch.strips[3];
+    usable_ = scratch.strips[4];
     for (int64_t i = 0; i < Volume(patch_); ++i) {
       const Vec3 at = Unravel(i, patch_);
       const float noise = task.pass.noise[i];
@@ -64,14 +66,19 @@ class Strip {
     rows_ = rows;
     Analyse(task_.noisy + first, noisy_);
     if (task_.earlier != nullptr) Analyse(task_.earlier + first, earlier_);
-    std::fill_n(sums_, rows_ * step_, 0.0F);
+    std::fill_n(sums_, shrunk_ * band_step_, 0.0F);
     std::fill_n(weights_, rows_ * kWidth, 0.0F);
+    // Gathered first, so that the cache misses overlap.
+    for (int64_t y = 0; y < rows_; ++y) {
+      Write(Read(task_.usable + first + y * row_stride_), usable_ + y * kWidth);
+    }
     WithDct(patch_[kY], [&](const auto& dct) HWY_ATTR {
       for (int64_t y = 0; y + patch_[kY] <= rows_; ++y) {
-        const Vec usable = Read(task_.usable + first + y * row_stride_);
+        const Vec usable = Read(usable_ + y * kWidth);
         if (!hn::AllTrue(kFloats, usable == Splat(0))) ShrinkPatches(dct, y, usable);
       }
     });
+    KeepSkippedBands();
     Synthesise(first);
   }
 
@@ -82,7 +89,7 @@ class Strip {
       for (int64_t z = 0; z < patch_[kZ]; ++z) {
         for (int64_t y = 0; y < rows_; ++y) {
           dct.Forward(plane + z * slice_stride_ + y * row_stride_, task_.pass.spacing, out);
-          WriteAll(out, strip + y * step_ + z * slice_step_, kWidth);
+          WriteAll(out, strip + y * kWidth + z * slice_step_, band_step_);
         }
       }
     });
@@ -94,14 +101,14 @@ class Strip {
     if (patch_[kZ] == 1) return;
     WithDct(patch_[kZ], [&]<int kSize>(const Dct<kSize>& dct) HWY_ATTR {
       Vec out[kSize];
-      for (float* row = strip; row < strip + rows_ * step_; row += step_) {
-        for (float* band = row; band < row + slice_step_; band += kWidth) {
+      for (float* band = strip; band < strip + slice_step_; band += band_step_) {
+        for (float* row = band; row < band + rows_ * kWidth; row += kWidth) {
           if constexpr (kInverse) {
-            dct.Inverse(band, slice_step_, out);
+            dct.Inverse(row, slice_step_, out);
           } else {
-            dct.Forward(band, slice_step_, out);
+            dct.Forward(row, slice_step_, out);
           }
-          WriteAll(out, band, slice_step_);
+          WriteAll(out, row, slice_step_);
         }
       }
     });
@@ -111,11 +118,11 @@ class Strip {
   HWY_INLINE void ShrinkPatches(const Dct<kSize>& dct, int64_t y, Vec usable) const {
     const Vec intercept = Splat(-kDropBelow / (kKeepAbove - kDropBelow));
     // Members would be read again after every store.
-    const int64_t bands = bands_;
-    const int64_t step = step_;
-    const float* noisy = noisy_ + y * step;
-    const float* earlier = task_.earlier != nullptr ? earlier_ + y * step : nullptr;
-    float* sums = sums_ + y * step;
+    const int64_t bands = shrunk_;
+    const int64_t step = band_step_;
+    const float* noisy = noisy_ + y * kWidth;
+    const float* earlier = task_.earlier != nullptr ? earlier_ + y * kWidth : nullptr;
+    float* sums = sums_ + y * kWidth;
     float* weights = weights_ + y * kWidth;
     HWY_ALIGN float kept[kLargestPatch * kWidth];
     Vec noise_kept = Splat(0);
@@ -123,9 +130,9 @@ class Strip {
       Vec coefficients[kSize];
       Vec gains[kSize];
       const float* levels = &levels_[band * kSize];
-      dct.Forward(noisy + band * kWidth, step, coefficients);
+      dct.Forward(noisy + band * step, kWidth, coefficients);
       if (earlier != nullptr) {
-        dct.Forward(earlier + band * kWidth, step, gains);
+        dct.Forward(earlier + band * step, kWidth, gains);
         HDFILTER_EACH (k, kSize) {
           const Vec energy = gains[k] * gains[k];
           gains[k] = energy / (energy + Splat(levels[k]));
@@ -154,8 +161,16 @@ class Strip {
       Vec samples[kSize];
       dct.Inverse(kept + band * kSize * kWidth, kWidth, samples);
       HDFILTER_EACH (i, kSize) {
-        float* sum = sums + i * step + band * kWidth;
+        float* sum = sums + band * step + i * kWidth;
         Write(hn::MulAdd(weight, samples[i], Read(sum)), sum);
+      }
+    }
+  }
+
+  void KeepSkippedBands() const {
+    for (int64_t band = shrunk_ * band_step_; band < bands_ * band_step_; band += band_step_) {
+      for (int64_t i = 0; i < rows_ * kWidth; i += kWidth) {
+        Write(Read(weights_ + i) * Read(earlier_ + band + i), sums_ + band + i);
       }
     }
   }
@@ -164,16 +179,16 @@ class Strip {
     AlongZ</*kInverse=*/true>(sums_);
     WithDct(patch_[kX], [&]<int kSize>(const Dct<kSize>& dct) HWY_ATTR {
       Vec out[kSize];
-      for (float* row = sums_; row < sums_ + rows_ * step_; row += step_) {
-        for (float* bands = row; bands < row + bands_ * kWidth; bands += slice_step_) {
-          dct.Inverse(bands, kWidth, out);
-          WriteAll(out, bands, kWidth);
+      for (float* slice = sums_; slice < sums_ + bands_ * band_step_; slice += slice_step_) {
+        for (float* row = slice; row < slice + rows_ * kWidth; row += kWidth) {
+          dct.Inverse(row, band_step_, out);
+          WriteAll(out, row, band_step_);
         }
       }
       // Rows come innermost, because a load stalls on a recent store that it partly overlaps.
       for (int64_t band = 0; band < bands_; ++band) {
         const int64_t to = first + band / kSize * slice_stride_ + band % kSize * task_.pass.spacing;
-        AddColumn({sums_ + band * kWidth, step_}, rows_, {task_.estimate + to, row_stride_});
+        AddColumn({sums_ + band * band_step_, kWidth}, rows_, {task_.estimate + to, row_stride_});
         AddColumn({weights_, kWidth}, rows_, {plane_weights_ + to, row_stride_});
       }
     });
@@ -186,13 +201,15 @@ class Strip {
   int64_t slice_stride_;
   int64_t rows_ = 0;
   int64_t bands_;
-  int64_t step_;
+  int64_t shrunk_;
+  int64_t band_step_;
   int64_t slice_step_;
   float* plane_weights_;
   float* noisy_;
   float* earlier_;
   float* sums_;
   float* weights_;
+  float* usable_;
   // For each band and frequency along y: the variance for Wiener gains, or else the ramp's slope.
   std::array<float, kLargestPatch> levels_{};
 };

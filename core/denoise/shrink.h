@@ -19,6 +19,9 @@ struct Pass {
   int64_t spacing = 1;
   // The deviation that the gains are set for, at each frequency in C order.
   std::vector<float> noise{};
+  // How many of the highest frequencies along x keep their earlier estimate, which saves their
+  // share of the time. It needs an earlier estimate, and a patch of one slice.
+  int64_t skipped = 0;
 
   // How far a patch's last pixel is from its first.
   int64_t reach(int axis) const { return (patch[axis] - 1) * spacing; }

@@ -85,20 +85,21 @@ Eigen::VectorXf Spectra::Along(const VectorXd& direction) const {
 
 std::vector<float> Spectra::NoiseShares() const {
   std::vector<float> shares(cells_.count, 1);
+  std::vector<float> most(cells_.count, 0);
   for (int64_t c = 0; c < channels(); ++c) {
     if (scale_[c] == 0) continue;
-    std::ranges::transform(shares, cells_.channels[planes_.begin + c].noise_shares, shares.begin(),
-                           [](float a, float b) { return std::min(a, b); });
+    const std::vector<float>& own = cells_.channels[planes_.begin + c].noise_shares;
+    std::ranges::transform(shares, own, shares.begin(), std::ranges::min);
+    std::ranges::transform(most, own, most.begin(), std::ranges::max);
   }
-  return shares;
+  return FewShowNoise(shares) ? most : shares;
 }
 
-VectorXd Spectra::Unpredicted() const {
-  const Range high = {cells_.first_high(), cells_.size};
-  const int64_t samples = cells_.count * high.size();
+VectorXd Spectra::Unpredicted(const Range& frequencies) const {
+  const int64_t samples = cells_.count * frequencies.size();
   VectorXd left = VectorXd::Constant(channels(), std::numeric_limits<double>::infinity());
   if (samples < 4 * channels()) return left;
-  const Spectrum spectrum = Decompose(Covariance(high));
+  const Spectrum spectrum = Decompose(Covariance(frequencies));
   const VectorXd precision =
       spectrum.vectors.cwiseAbs2() * spectrum.values.cwiseMax(1e-6).cwiseInverse();
   for (int64_t c = 0; c < channels(); ++c) {

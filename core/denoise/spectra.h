@@ -34,12 +34,13 @@ class Spectra {
   // The coefficients along `direction`, laid out like a plane of the cells.
   Eigen::VectorXf Along(const Eigen::VectorXd& direction) const;
 
-  // For each cell, the least of the channels' noise shares.
+  // For each cell, the least of the channels' noise shares. If that leaves few cells, as when
+  // a saturated colour fills the picture, it is the greatest.
   std::vector<float> NoiseShares() const;
 
-  // The deviation of what the other channels cannot predict of each one's high frequencies. Texture
+  // The deviation of what the other channels cannot predict of each one's `frequencies`. Texture
   // passes for noise within one channel, but not here. It is infinite if there are too few cells.
-  Eigen::VectorXd Unpredicted() const;
+  Eigen::VectorXd Unpredicted(const Range& frequencies) const;
 
  private:
   const Eigen::VectorXd& Get(int64_t cell, int64_t frequency, Eigen::VectorXd& spectrum) const;

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numbers>
 
+#include "core/denoise/alike.h"
 #include "core/guide/fill_holes.h"
 
 namespace hdfilter::internal {
@@ -16,6 +17,11 @@ Rows<float> From(Planes& planes, int64_t plane, int64_t offset) {
 // The rows of `planes` from `plane` on, from their pixel `x` on.
 Rows<const float> From(Rows<const float> planes, int64_t plane, int64_t x) {
   return {planes[plane] + x, planes.stride};
+}
+
+// The factor that turns a pilot into a guide.
+float ToGuide(const Recipe& recipe) {
+  return static_cast<float>(GuideScale(RangeKernel::kGaussian) / recipe.sigma_range);
 }
 
 }  // namespace
@@ -56,7 +62,7 @@ Tally DenoiseTiles::Filter(int64_t /*index*/, Changes& changes, StageClock& cloc
   tile_ = changes.layout.box;
   Load();
   FindFrozen();
-  pilot_maker_.Reset(layout_, Around(settings_.radius), FillNearHoles());
+  pilot_maker_.Reset(layout_, Around(settings_.PilotReach()), FillNearHoles());
   changes.planes.Fill(0);
   int64_t first = 0;
   for (const auto& [projection, recipes] : treatment_.groups) {
@@ -77,7 +83,7 @@ void DenoiseTiles::Load() {
   Box loaded;
   for (const int axis : {kZ, kY, kX})
     loaded[axis] = box[axis].Within({0, settings_.spec.shape[axis]});
-  const Range window = tile_[kX].Grown(settings_.radius[kX]);
+  const Range window = tile_[kX].Grown(settings_.PilotReach()[kX]);
   box[kX] = {std::min(box[kX].begin, window.begin), std::max(box[kX].end, window.end)};
   const int64_t row_stride = RoundUp(box[kX].size(), kLanes) + kLanes;
   layout_ = {box, row_stride, row_stride * box[kY].size()};
@@ -174,9 +180,7 @@ void DenoiseTiles::DenoiseComponents(Rows<const float> noisy, const std::vector<
     // What is averaged is mostly the pilot. The rest brings back detail that shrinkage took.
     const float share = recipes[k].noisy_share;
     Blend(pilot, 1 - share, noisy[k], share, length, storage[dims + k]);
-    const auto scale =
-        static_cast<float>(GuideScale(RangeKernel::kGaussian) / recipes[k].sigma_range);
-    Blend(pilot, scale, pilot, 0, length, pilot);
+    Blend(pilot, ToGuide(recipes[k]), pilot, 0, length, pilot);
     block_.guide.push_back(pilot);
     block_.values.push_back(storage[dims + k]);
   }
@@ -192,7 +196,17 @@ void DenoiseTiles::DenoiseComponents(Rows<const float> noisy, const std::vector<
       Blend(out, 1, block_.values[k] + in, 1, width, out);
     }
   });
+  if (recipes[0].alike_range > 0) AverageWithAlike(recipes[0]);
   clock.Lap("filter");
+}
+
+void DenoiseTiles::AverageWithAlike(const Recipe& recipe) {
+  float* result = denoised_.planes[0];
+  Blend(result, 0.5F, result, 0, denoised_.layout.length(), result);
+  // The guide is the pilot in other units.
+  const float ratio = recipe.sigma_range / recipe.alike_range;
+  AddAlikeMeans({layout_, block_.guide[0], tile_, settings_.alike_radius, ratio * ratio},
+                0.5F / ToGuide(recipe), result, monitor_);
 }
 
 void DenoiseTiles::AddChannels(const Projection& projection, Changes& results) {

@@ -38,7 +38,7 @@ struct Treatment {
 };
 
 // Denoises a tile: projects it on its components, makes a pilot estimate of each by shrinkage, and
-// runs a bilateral filter that the pilot guides.
+// runs a bilateral filter that the pilot guides. A picture also gets the pilot's non-local means.
 class DenoiseTiles : public TileFilter {
  public:
   DenoiseTiles(const Source& source, const DenoiseSettings& settings, const Treatment& treatment,
@@ -72,6 +72,9 @@ class DenoiseTiles : public TileFilter {
   // Sets denoised_ from a group's `noisy` components.
   void DenoiseComponents(Rows<const float> noisy, const std::vector<Recipe>& recipes,
                          StageClock& clock);
+
+  // Averages the first plane of denoised_ with the non-local means of its pilot.
+  void AverageWithAlike(const Recipe& recipe);
 
   // Adds the channels of denoised_ to `results`.
   void AddChannels(const Projection& projection, Changes& results);

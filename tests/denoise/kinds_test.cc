@@ -126,12 +126,12 @@ TEST(KindsTest, CorrelatedNoiseIsFoundAndRemovedInEveryKindOfTensor) {
     const Parameters& found = result.report.parameters;
     EXPECT_THAT(found.noise, Each(IsOfModel("correlated")));
     EXPECT_THAT(found.noise, Each(Field(&ChannelNoise::correlation, DoubleNear(0.5, 0.15))));
-    EXPECT_THAT(found.noise_sigma, Each(DoubleNear(10, 2.5)));
+    EXPECT_THAT(found.noise_sigma, Each(DoubleNear(10, 1.5)));
     // Along one axis there is less to average over, and the noise is nearer to white.
     const bool signal = info.shape.size() == 1;
     const double quality = Quality(result.output, Materials);
     EXPECT_GT(quality, Quality(input, Materials) + (signal ? 4 : 5));
-    EXPECT_GT(quality, Quality(Denoised(input, kAsWhite).output, Materials) + (signal ? 0 : 3));
+    EXPECT_GT(quality, Quality(Denoised(input, kAsWhite).output, Materials) + 3);
   }
 }
 
@@ -155,6 +155,69 @@ TEST(KindsTest, FabricThatFillsThePictureIsKept) {
   const Result result = Denoised(input);
   EXPECT_GT(Quality(result.output, fabric), Quality(input, fabric) - 0.5);
   EXPECT_THAT(result.report.warnings, Contains(HasSubstr("fine texture")));
+}
+
+TEST(KindsTest, WeaveIsKept) {
+  const auto weave = [](At at) {
+    return (110 + 12 * std::sin(1.2 * at.x + 0.2 * at.y)) * (0.8 + 0.2 * at.c);
+  };
+  const Tensor input = Photographed({200, 200}, weave, 3);
+  EXPECT_GT(Quality(Denoised(input).output, weave), Quality(input, weave) - 0.5);
+}
+
+// Hairs that lie along the rows, and are denser in some places.
+Signal Fur(const std::vector<int64_t>& shape) {
+  const Signal hairs = BoxNoise({kFloat, {shape[0], shape[1] + 4}}, 2, 3);
+  return [=](At at) {
+    double sum = 0;
+    for (int i = 0; i < 4; ++i) sum += hairs({0, at.y, at.x + i, 0});
+    const double density = 1 + 0.5 * std::sin(0.11 * at.x) * std::sin(0.13 * at.y);
+    return (120 + 5 * density * sum) * (1 - 0.2 * at.c);
+  };
+}
+
+TEST(KindsTest, FurIsNotHarmedInGreyOrInColour) {
+  for (const int64_t side : {96, 200}) {
+    const Signal fur = Fur({side, side});
+    for (const Tensor& input :
+         {Noisy({kFloat, {side, side}}, fur, Always(3)), Photographed({side, side}, fur, 2)}) {
+      EXPECT_GT(Quality(Denoised(input).output, fur), Quality(input, fur) - 0.5)
+          << side << " x " << input.info().channels;
+    }
+  }
+}
+
+TEST(KindsTest, CameraNoiseIsFoundWhereChromaWasCleaned) {
+  const Signal luma = BoxNoise({kFloat, {150, 160}}, 2, 1);
+  const auto grey = [](At at) { return Materials({at.z, at.y, at.x, 0}); };
+  const Tensor input = Noisy(
+      {kFloat, {150, 160}, 3},
+      [&](At at) {
+        return grey(at) + 4 * luma({0, at.y, at.x, 0});
+      },
+      Always(0.1));
+  EXPECT_GT(Quality(Denoised(input).output, grey), Quality(input, grey) + 5);
+}
+
+TEST(KindsTest, CameraNoiseIsFoundWhereOneChannelIsMostlyClipped) {
+  const auto yellow = [](At at) { return at.c == 2 ? -5 : Materials(at); };
+  const auto values = Values(Photographed({150, 160}, yellow, 4));
+  size_t next = 0;
+  const Tensor input =
+      Make({kFloat, {150, 160}, 3}, [&](At) { return std::max(values[next++], 0.0); });
+  const auto seen = [&](At at) { return std::max<double>(yellow(at), 0); };
+  EXPECT_GT(Quality(Denoised(input).output, seen), Quality(input, seen) + 3);
+}
+
+TEST(KindsTest, BandsOfACubeAreWeighedByAllOfTheirCorrelatedNoise) {
+  const TensorInfo info = {kFloat, {100, 100}, 30};
+  const Signal noise = BoxNoise(info, 4, 2);
+  // At the highest frequencies, the little white noise of some bands exceeds the rest.
+  const Tensor input = Noisy(
+      info, [&](At at) { return Materials(at) + 10 * noise(at); },
+      [](At at) { return at.c % 3 == 0 ? 3 : 0; });
+  const auto [least, most] = std::ranges::minmax(Denoised(input).report.parameters.noise_sigma);
+  EXPECT_LT(most / least, 1.5);
 }
 
 TEST(KindsTest, PhotonNoiseIsMeasuredAndRemovedAsWellAsByHand) {
