@@ -54,8 +54,10 @@ constexpr Weights kColourWeights = {2.18,
                                      .shading = -7.66}};
 constexpr double kMostBelief = 1.3;
 
-double Weigh(const Signs& signs, const Weights& weights) {
-  double sum = weights.bias;
+double Weigh(const Signs& signs, const Weights& weights, int64_t cells) {
+  // The signs are less sure in a small picture, and a loss is worse than a gain forgone.
+  constexpr double kCaution = 20;
+  double sum = weights.bias - kCaution / static_cast<double>(cells);
   for (const auto sign : {&Signs::tilt, &Signs::variety, &Signs::fall, &Signs::roundness,
                           &Signs::floor, &Signs::chroma, &Signs::balance, &Signs::shading}) {
     sum += signs.*sign * weights.of.*sign;
@@ -128,7 +130,8 @@ double Shading(const Cells& cells, std::span<const VectorXf> planes,
 
 double BeliefInGrey(const Cells& cells, const VectorXf& plane, const GrainReading& reading,
                     std::span<const float> noise_shares) {
-  return Weigh(ReadGreySigns(cells, plane, reading.deviations, noise_shares), kGreyWeights);
+  return Weigh(ReadGreySigns(cells, plane, reading.deviations, noise_shares), kGreyWeights,
+               cells.count);
 }
 
 double BeliefInColour(const Cells& cells, std::span<const VectorXf> planes,
@@ -142,7 +145,7 @@ double BeliefInColour(const Cells& cells, std::span<const VectorXf> planes,
   signs.chroma = std::log(std::min(first, second) / MiddleLevel(cells, readings[0].deviations));
   signs.balance = std::log(std::min(first, second) / std::max(first, second));
   signs.shading = Shading(cells, planes, noise_shares);
-  return Weigh(signs, kColourWeights);
+  return Weigh(signs, kColourWeights, cells.count);
 }
 
 ArrayXd WithoutPeaks(const Cells& cells, const ArrayXd& deviations, double most) {

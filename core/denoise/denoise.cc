@@ -73,7 +73,8 @@ absl::StatusOr<Report> RunDenoise(const Call& call) {
                    .parameters = settings.spec.parameters,
                    .warnings = lesson->warnings};
   Describe(model, lesson->stripes, settings, source, report.parameters);
-  if (denoise.noise_sigma.empty() && !denoise.despike &&
+  // A mosaic is left alone whatever its noise, and has its own warning.
+  if (denoise.noise_sigma.empty() && !denoise.despike && lesson->warnings.empty() &&
       std::ranges::max(report.parameters.noise_sigma) == 0) {
     report.warnings.emplace_back(
         "no noise was found, so nothing is changed: if there is some, give noise_sigma");

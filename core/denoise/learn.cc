@@ -23,7 +23,7 @@ using Eigen::VectorXd;
 // Unless the variance grows by this factor from dark to bright, a curve does more harm than good.
 // The tone curve of a camera can cause some growth, but not along a line, so colour needs more.
 constexpr double kLeastGrowth = 3;
-constexpr double kLeastGrowthInColour = 10;
+constexpr double kLeastGrowthInColour = 20;
 // The share of a line's variance that the other channels must fail to predict.
 constexpr double kLeastUnpredicted = 0.7;
 

@@ -390,7 +390,7 @@ TEST(KindsTest, BayerMosaicIsLeftAloneWithARecipe) {
   const auto mosaic = [](At at) { return Materials(at) * (1 + 0.4 * (at.x % 2 + at.y % 2 == 1)); };
   const Tensor input = Noisy({kFloat, {100, 100}}, mosaic, Always(5));
   const Result result = Denoised(input);
-  EXPECT_THAT(result.report.warnings, Contains(HasSubstr("four channels")));
+  EXPECT_THAT(result.report.warnings, ElementsAre(HasSubstr("four channels")));
   EXPECT_EQ(Values(result.output), Values(input));
 }
 
