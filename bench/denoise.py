@@ -129,4 +129,6 @@ def unharmed() -> None:
 
 
 if __name__ == "__main__":
-    run_parts(real, crops, beside_bm3d, cpu, stripes, plume, flags, kodak, volume, cube, kinds, unharmed)
+    run_parts(
+        real, crops, beside_bm3d, cpu, stripes, plume, flags, kodak, volume, cube, kinds, unharmed
+    )
