@@ -12,8 +12,12 @@
 #include <limits>
 
 #include "bench/tuning/workbench.h"
+#include "core/auto/cell_route.h"
 #include "core/auto/cost_model.h"
 #include "core/auto/direct_routes.h"
+#include "core/auto/pair_route.h"
+#include "core/auto/patch_route.h"
+#include "core/auto/subspace_route.h"
 #include "core/base/subnormals.h"
 #include "core/exact/method.h"
 
@@ -31,7 +35,7 @@ constexpr std::array kFields = {
     FIELD(square),         FIELD(pair),          FIELD(pair_dim),       FIELD(pair_channel),
     FIELD(pair_sample),    FIELD(patch),         FIELD(patch_plane),    FIELD(patch_column),
     FIELD(patch_channel),  FIELD(projection),    FIELD(subspace),       FIELD(cell_giver),
-    FIELD(cell_plane),     FIELD(cell),          FIELD(cell_choice)};
+    FIELD(cell_plane),     FIELD(cell),          FIELD(cell_choice),    FIELD(cell_pixel)};
 static_assert(sizeof(CostConstants) == kFields.size() * sizeof(double), "list every constant");
 
 // Pieces that cost more are left out, to keep the run short.
@@ -112,7 +116,59 @@ void TimeLowRank(Workbench& bench, int64_t index, const Grid& grid) {
   }
 }
 
-// The time depends on the sizes, and not on what the samples are.
+// `price` is asked after a first run, so that it can use what the route chose.
+void TimeRoute(const char* piece, Workbench& bench, const Vec3& size, Route& route,
+               const std::function<double(const Vec3&, const CostConstants&)>& price) {
+  bench.Begin(size, route);
+  const auto run = [&] { return route.Run(bench.tile, {.rival_price = kMostWork}).has_value(); };
+  if (route.Price(bench.tile) > kMostWork || !run()) return;
+  Time(
+      piece, [&](const auto& constants) { return price(Size(bench.tile.box()), constants); }, run);
+}
+
+void TimePairs(Workbench& bench) {
+  const Spec& spec = bench.spec;
+  for (const Vec3& size : {Vec3{8, 56, 64}, Vec3{8, 128, 256}}) {
+    PairRoute pairs;
+    TimeRoute("pairs", bench, size, pairs, [&](const Vec3& tile, const auto& constants) {
+      return PairsPrice(spec, tile, spec.guide_planes, spec.value_planes, constants);
+    });
+    if (spec.patch_pixels() == 1 || spec.pca_dims > 0) continue;
+    PatchRoute patches;
+    TimeRoute("patches", bench, size, patches, [&](const Vec3& tile, const auto& constants) {
+      return PatchesPrice(spec, tile, constants);
+    });
+  }
+}
+
+void TimeCells(Workbench& bench) {
+  const Spec& spec = bench.spec;
+  if (!UsualCellsPrice(spec, bench.plan.tile)) return;
+  bench.Begin(bench.plan.tile, CellRoute());
+  Tile& tile = bench.tile;
+  tile.Survey();
+  Cells cells;
+  constexpr double kSide = 0.8;
+  const auto make = [&] { return cells.Make(tile, kSide, 1 << 20, tile.contrast.mean()); };
+  if (!make()) return;
+  Time(
+      "making cells",
+      [&](const auto& constants) { return MakingCellsPrice(spec, Size(tile.box()), constants); },
+      make);
+  const Box part = Tiling(tile.box(), {1, 16, 16})[0];
+  const int64_t pixels = Volume(Size(part));
+  CellSums sums(tile, cells);
+  const auto sum = [&] { return sums.Sum(part, [](auto /*pixels*/, auto /*sums*/) {}); };
+  const double near = static_cast<double>(sum()) / DivideUp(pixels, kCellPixels);
+  Time(
+      "cells",
+      [&](const auto& constants) {
+        return CellsPrice(spec, pixels, cells.table().count, near, constants);
+      },
+      sum);
+}
+
+// The time of most routes depends on the sizes, and not on what the samples are.
 Tensor Noise(const std::vector<int64_t>& shape, int64_t channels) {
   Tensor tensor = Tensor::Allocate({.shape = shape, .channels = channels}).value();
   Random random(0, channels);
@@ -135,8 +191,69 @@ void TimeRequest(const std::vector<int64_t>& shape, int64_t channels, int64_t gu
   if (const auto rough = ChooseShortCuts(bench.spec, bench.options.target_psnr_db)) {
     TimeDirect(bench, middle, rough);
   }
+  if (sigma <= 5) TimePairs(bench);
   for (size_t grid = 0; grid < std::min<size_t>(bench.plan.grids.size(), 3); grid += 2) {
     TimeLowRank(bench, middle, bench.plan.grids[grid]);
+  }
+}
+
+// Shading with a little noise, whose spectra have `rank` dimensions.
+Tensor Shading(const std::vector<int64_t>& shape, int64_t channels, int64_t rank) {
+  Tensor tensor =
+      Tensor::Allocate({.type = DataType::kFloat32, .shape = shape, .channels = channels}).value();
+  Random random(0, 0);
+  std::vector<double> amounts(rank);
+  float* sample = tensor.samples<float>().data();
+  for (int64_t pixel = 0; pixel < tensor.info().pixels(); ++pixel) {
+    for (double& amount : amounts) amount = (pixel % shape.back() / 10.0 + 40 * random.Uniform());
+    for (int64_t c = 0; c < channels; ++c) *sample++ = static_cast<float>(amounts[c % rank]);
+  }
+  return tensor;
+}
+
+void TimeManyDimensions() {
+  const FlushSubnormals flush;
+  for (const int64_t channels : {1, 3}) {
+    const Tensor input = Noise({400, 800}, channels);
+    for (const Nlm& nlm : {Nlm{{400}, 3, 10, 25}, Nlm{{400}, 1, 5, 6}, Nlm{{400}, 3, 10, 0},
+                           Nlm{{400}, 1, 10, 0}, Nlm{{400}, 2, 3, 0}, Nlm{{400}, 5, 7, 0}}) {
+      Workbench bench({input.view()}, {.operation = nlm});
+      TimePairs(bench);
+      const Tensor other = Noise({400, 800}, 4 - channels);
+      Workbench guided({other.view(), input.view()}, {.operation = nlm});
+      TimePairs(guided);
+    }
+  }
+  for (const auto& [channels, rank] : {std::pair{16, 4}, {32, 8}, {32, 20}, {200, 4}, {200, 16}}) {
+    const Tensor input = Shading({200, 400}, channels, rank);
+    for (const double sigma : {1, 3}) {
+      for (const Vec3& size : {Vec3{1, 32, 64}, Vec3{1, 64, 128}}) {
+        Workbench bench({input.view()}, {.operation = Bilateral{{sigma}, {300}}});
+        SubspaceRoute route;
+        TimeRoute("subspace", bench, size, route, [&](const Vec3& tile, const auto& constants) {
+          return SubspacePrice(bench.spec, tile, route.components(), constants);
+        });
+      }
+    }
+  }
+  for (const auto& [channels, dims] : {std::pair{1, 1}, {1, 3}, {3, 3}, {21, 3}}) {
+    const Tensor input = Noise({400, 400}, channels);
+    const Tensor guide = Shading({400, 400}, dims, dims);
+    for (const auto& [sigma_space, sigma_range] :
+         {std::pair{10.0, 30.0}, {20, 10}, {40, 10}, {40, 60}}) {
+      Workbench bench({input.view(), guide.view()},
+                      {.operation = Bilateral{{sigma_space}, {sigma_range}}});
+      TimeCells(bench);
+    }
+    const Tensor weights = Noise({400, 400}, 1);
+    for (const double sigma : {0.3, 1.0, 3.0}) {
+      Workbench bench({.input = input.view(), .guide = guide.view(), .weights = weights.view()},
+                      {.operation = Bilateral{{sigma}, {30}}});
+      RowsRoute route;
+      TimeRoute("givers", bench, {1, 64, 128}, route, [&](const Vec3& tile, const auto& constants) {
+        return RowsPrice(bench.spec, tile, {}, constants);
+      });
+    }
   }
 }
 
@@ -156,6 +273,7 @@ void TimeAll() {
     TimeRequest({30000}, 1, 0, sigma);
     TimeRequest({4, 2000}, 3, 0, sigma);
   }
+  TimeManyDimensions();
 }
 
 }  // namespace

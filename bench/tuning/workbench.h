@@ -5,7 +5,7 @@
 
 #include "core/auto/landmark_chooser.h"
 #include "core/auto/low_rank_pass.h"
-#include "core/auto/tile.h"
+#include "core/auto/route.h"
 #include "core/base/tiling.h"
 
 namespace hdfilter::internal {
@@ -26,6 +26,16 @@ struct Workbench {
     tile.Begin(index, changes, clock);
     tile.Load(Sources(spec.window, tiling[index]));
     tile.Survey();
+  }
+
+  // Loads the middle tile of this size for `route`.
+  void Begin(const Vec3& size, const Route& route) {
+    const Tiling tiles(spec.region, size);
+    const Vec3& counts = tiles.counts();
+    const int64_t middle = Ravel({counts[kZ] / 2, counts[kY] / 2, counts[kX] / 2}, counts);
+    changes.Reset(tiles[middle], scene.input().planes());
+    tile.Begin(middle, changes, clock);
+    tile.Load(route.Needs(tile));
   }
 
   ProgressHook no_hook;

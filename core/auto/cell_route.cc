@@ -25,25 +25,26 @@ constexpr double kPilotShare = 0.35;
 constexpr double kUsualColours = 8;
 // A cell lies inside a pixel's window or outside as a whole, which needs light weights at its edge.
 constexpr double kLeastRadiusInSigmas = 2.5;
-// In more dimensions hardly two pixels share a cell.
-constexpr int64_t kMostDims = 8;
 constexpr double kMostBytes = 16 << 20;
-// Cells that give less than this, over what a typical giver can, are left out.
-constexpr float kLeastLog = -8;
-// A weighted pixel that gets less than this, in the same unit, gets it from the far sides of cells,
-// where they are least like their pixels. It is repaired.
+// A weighted pixel that gets less than this, over what a typical giver can give, gets it from the
+// far sides of cells, where they are least like their pixels. It is repaired.
 constexpr float kLeastWeight = 0.5F;
-// The parts of a tile that threads share.
-constexpr Vec3 kPart = {1, 16, 256};
+// Batches are drawn from parts of a tile of about this side, in sigmas. A batch has one window, so
+// a larger side would show.
+constexpr double kPartSide = 0.4;
+constexpr int64_t kMostPartPixels = 4096;
+// A batch needs about this many times the cells that one of its pixels does.
+constexpr double kCellsOverOnePixels = 1.6;
 
-// The pixels of one call of AddCells.
-Vec3 BoxSize(const Vec3& tile) {
-  return tile[kY] > 1 ? Vec3{1, kCellPixels / kLanes, kLanes} : Vec3{1, 1, kCellPixels};
-}
-
-float TypicalGives(const Block& block) {
-  const Block::Giving& giving = block.givers().giving;
-  return giving.mean_square / giving.mean;
+Vec3 PartSize(const Spec& spec) {
+  Vec3 size;
+  for (const int axis : {kZ, kY, kX}) {
+    const CellAxis along(spec, axis);
+    size[axis] =
+        along.radius() == 0 ? 1 : 8 * std::max(1L, std::lround(kPartSide * along.sigma() / 8));
+  }
+  while (Volume(size) > kMostPartPixels) *std::ranges::max_element(size) /= 2;
+  return size;
 }
 
 int64_t MostCells(const Spec& spec) {
@@ -56,7 +57,8 @@ int64_t MostCells(const Spec& spec) {
 }  // namespace
 
 std::optional<double> UsualCellsPrice(const Spec& spec, const Vec3& size) {
-  if (spec.kernel != RangeKernel::kGaussian || spec.guide_planes > kMostDims) return std::nullopt;
+  if (spec.kernel != RangeKernel::kGaussian || spec.guide_planes > kMostCellDims)
+    return std::nullopt;
   double near = kUsualColours;
   double all = kUsualColours;
   for (const int axis : {kZ, kY, kX}) {
@@ -69,7 +71,7 @@ std::optional<double> UsualCellsPrice(const Spec& spec, const Vec3& size) {
     all *= (static_cast<double>(size[axis]) + 2 * radius) / side;
   }
   if (all > static_cast<double>(MostCells(spec))) return std::nullopt;
-  return MakingCellsPrice(spec, size) + CellsPrice(spec, size, all, near);
+  return MakingCellsPrice(spec, size) + CellsPrice(spec, Volume(size), all, near);
 }
 
 Vec3 CellTile(const Spec& spec) {
@@ -100,9 +102,12 @@ std::optional<Outcome> CellRoute::Run(Tile& tile, const Attempt& attempt) {
     side_ *= std::min(std::pow(excess, -0.25), kLeastShrinking);
   };
   tile.Survey();
-  tile.RunPilot();
-  if (attempt.failures == 0) side_ = kLargestSide;
-  if (attempt.failures > 0) shrink(2 * attempt.excess);
+  if (attempt.failures == 0) {
+    tile.RunPilot();
+    side_ = kLargestSide;
+  } else {
+    shrink(2 * attempt.excess);
+  }
   double price = 0;
   while (true) {
     if (!(side_ >= kSmallestSide)) return std::nullopt;
@@ -117,8 +122,11 @@ std::optional<Outcome> CellRoute::Run(Tile& tile, const Attempt& attempt) {
 
   tile.job.monitor.Spend(price);
   tile.risks.Fill(0);
-  const Tiling parts(tile.box(), kPart);
-  ParallelFor(parts.count(), [&](int64_t part, int /*worker*/) { Filter(tile, parts[part]); });
+  tile.changes->planes.Fill(0);
+  const Tiling parts(tile.box(), PartSize(spec));
+  std::vector sums(Workers(parts.count()), CellSums(tile, cells_));
+  ParallelFor(parts.count(),
+              [&](int64_t part, int worker) { Filter(tile, parts[part], sums[worker]); });
   tile.clock->Lap("filter");
   tile.ListRisky(kMaxRisk / 2, risky_);
   if (tile.RepairsPrice(risky_) > attempt.rival_price) return std::nullopt;
@@ -126,121 +134,56 @@ std::optional<Outcome> CellRoute::Run(Tile& tile, const Attempt& attempt) {
   return Outcome{.work = price, .tally = {.direct_pixels = std::ssize(risky_)}};
 }
 
-int64_t CellRoute::Sum(const Tile& tile, const Box& box, Sums& sums) const {
-  const CellTable& table = cells_.table();
-  const Block& block = tile.block;
-  const int64_t width = BoxSize(Size(tile.box()))[kX];
-  sums.pixels.resize(table.dims * kCellPixels);
-  sums.chosen.resize(table.count + kLanes);
-  sums.sums.assign((table.channels + 1) * kCellPixels, 0);
-  std::array<float, 3 + kMostDims> middle{}, half_size{}, reach{};
-  for (const int axis : {kZ, kY, kX}) {
-    const CellAxis along(tile.job.scene.spec(), axis);
-    const auto first = static_cast<double>(box[axis].begin - tile.box()[axis].begin);
-    const double half = static_cast<double>(box[axis].size() - 1) / 2;
-    middle[axis] = static_cast<float>((first + half) * along.scale());
-    half_size[axis] = static_cast<float>(half * along.scale());
-    reach[axis] = static_cast<float>((static_cast<double>(along.radius()) + 0.5) * along.scale());
-    for (int64_t i = 0; i < kCellPixels; ++i) {
-      const int64_t step = axis == kX                      ? i & (width - 1)
-                           : axis == kY && width == kLanes ? i / kLanes
-                                                           : 0;
-      sums.pixels[axis * kCellPixels + i] = static_cast<float>((first + step) * along.scale());
-    }
-  }
-  for (int64_t dim = 3; dim < table.dims; ++dim) {
-    float low = kFarAway;
-    float high = -kFarAway;
-    ForEachRow(box, [&](const Vec3& row) {
-      const int64_t first = block.layout.Offset(row);
-      float* lanes = &sums.pixels[dim * kCellPixels + (row[kY] - box[kY].begin) * width];
-      for (int64_t x = 0; x < box[kX].size(); ++x) {
-        const float own = lanes[x] = block.guide[dim - 3][first + x];
-        low = block.Receives(first + x) ? std::min(low, own) : low;
-        high = block.Receives(first + x) ? std::max(high, own) : high;
-      }
-    });
-    if (low > high) return 0;
-    middle[dim] = (low + high) / 2;
-    half_size[dim] = (high - low) / 2;
-    reach[dim] = kFarAway;
-  }
-  const float least = kLeastLog + std::log2(TypicalGives(block));
-  const int64_t count = ChooseCells(table, {middle.data(), half_size.data(), reach.data(), least},
-                                    sums.chosen.data());
-  for (int64_t first = 0; first < count; first += kMaxCells) {
-    AddCells(table, std::span(sums.chosen).subspan(first, std::min(kMaxCells, count - first)),
-             sums.pixels.data(), sums.sums.data());
-  }
-  return count;
-}
-
 double CellRoute::Foresee(const Tile& tile) {
   const Block& block = tile.block;
-  const Vec3 size = BoxSize(Size(tile.box()));
   const float least = kLeastWeight * TypicalGives(block);
-  Sums sums;
+  const auto pixels = static_cast<double>(tile.pilot.size());
+  CellSums sums(tile, cells_);
   double cells = 0;
   double repairs = 0;
   error_ = rarity_ = 0;
-  const auto pixels = static_cast<double>(tile.pilot.size());
   for (const Tile::PilotPixel& pixel : tile.pilot) {
-    tile.job.monitor.Poll();
-    Box box;
-    for (const int axis : {kZ, kY, kX}) {
-      const int64_t first =
-          pixel.position[axis] - (pixel.position[axis] - tile.box()[axis].begin) % size[axis];
-      box[axis] = Range{first, first + size[axis]}.Within(tile.box()[axis]);
-    }
-    cells += static_cast<double>(Sum(tile, box, sums)) / pixels;
-    const float* own = &sums.sums[(pixel.position[kY] - box[kY].begin) * size[kX] +
-                                  pixel.position[kX] - box[kX].begin];
-    rarity_ += 1 / std::sqrt(std::max(*own, least)) / pixels;
-    repairs += *own < least ? static_cast<double>(tile.valid) / pixels : 0;
-    if (*own < least) continue;
-    const int64_t at = block.layout.Offset(pixel.position);
-    error_ += tile.Square([&](int64_t c) {
-      return own[(c + 1) * kCellPixels] / *own + tile.contrast.mean()[c] - block.values[c][at] -
-             pixel.changes[c];
-    }) / pixels;
+    const auto compare = [&](std::span<const CellSums::Pixel> one, Rows<const float> found) {
+      const float total = *found[0];
+      rarity_ += 1 / std::sqrt(std::max(total, least)) / pixels;
+      if (total < least) {
+        repairs += static_cast<double>(tile.valid) / pixels;
+        return;
+      }
+      error_ += tile.Square([&](int64_t c) {
+        const float own = block.values[c][one[0].in_block] - tile.contrast.mean()[c];
+        return *found[c + 1] / total - own - pixel.changes[c];
+      }) / pixels;
+    };
+    cells += kCellsOverOnePixels * static_cast<double>(sums.Sum(BoxOf(pixel.position), compare)) /
+             pixels;
   }
   const Spec& spec = tile.job.scene.spec();
-  return CellsPrice(spec, Size(tile.box()), static_cast<double>(cells_.table().count), cells) +
+  return CellsPrice(spec, tile.valid, static_cast<double>(cells_.table().count), cells) +
          repairs * PixelPrice(spec, tile.box());
 }
 
-void CellRoute::Filter(Tile& tile, const Box& part) const {
+void CellRoute::Filter(Tile& tile, const Box& part, CellSums& sums) const {
   const FlushSubnormals flush;
   const Block& block = tile.block;
-  const Vec3 size = BoxSize(Size(tile.box()));
   const float least = kLeastWeight * TypicalGives(block);
   const auto scale = static_cast<float>(error_ / rarity_);
-  const Tiling boxes(part, size);
-  Sums sums;
-  for (int64_t i = 0; i < boxes.count(); ++i) {
-    tile.job.monitor.Poll();
-    const Box box = boxes[i];
-    Sum(tile, box, sums);
-    ForEachRow(box, [&](const Vec3& row) {
-      const int64_t from = block.layout.Offset(row);
-      const int64_t to = tile.layout().Offset(row);
-      const float* totals = &sums.sums[(row[kY] - box[kY].begin) * size[kX]];
-      const float* receivers = block.receivers() + from;
-      for (int64_t x = 0; x < box[kX].size(); ++x) {
-        const float risk = totals[x] < least ? kMaxRisk : scale / std::sqrt(totals[x]) + kMinRisk;
-        tile.risks[0][to + x] = receivers[x] == kFarAway ? 0 : risk;
+  sums.Sum(part, [&](std::span<const CellSums::Pixel> pixels, Rows<const float> found) {
+    const float* totals = found[0];
+    for (size_t i = 0; i < pixels.size(); ++i) {
+      tile.risks[0][pixels[i].in_tile] =
+          totals[i] < least ? kMaxRisk : scale / std::sqrt(totals[i]) + kMinRisk;
+    }
+    for (int64_t c = 0; c < block.channels(); ++c) {
+      const float* values = block.values[c];
+      const float mean = tile.contrast.mean()[c];
+      float* changes = tile.changes->planes[c];
+      for (size_t i = 0; i < pixels.size(); ++i) {
+        changes[pixels[i].in_tile] =
+            found[c + 1][i] / totals[i] - (values[pixels[i].in_block] - mean);
       }
-      for (int64_t c = 0; c < block.channels(); ++c) {
-        const float* own = block.values[c] + from;
-        const float mean = tile.contrast.mean()[c];
-        float* changes = tile.changes->planes[c] + to;
-        for (int64_t x = 0; x < box[kX].size(); ++x) {
-          const float change = totals[(c + 1) * kCellPixels + x] / totals[x] - (own[x] - mean);
-          changes[x] = receivers[x] == kFarAway ? 0 : change;
-        }
-      }
-    });
-  }
+    }
+  });
 }
 
 }  // namespace hdfilter::internal

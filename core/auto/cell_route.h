@@ -8,7 +8,7 @@
 #include <optional>
 #include <vector>
 
-#include "core/auto/cells.h"
+#include "core/auto/cell_sums.h"
 #include "core/auto/route.h"
 
 namespace hdfilter::internal {
@@ -29,20 +29,10 @@ class CellRoute : public Route {
   std::optional<Outcome> Run(Tile& tile, const Attempt& attempt) override;
 
  private:
-  // What one thread needs to sum the cells for a box of up to kCellPixels pixels.
-  struct Sums {
-    std::vector<float> pixels;
-    std::vector<int32_t> chosen;
-    // As AddCells leaves them.
-    std::vector<float> sums;
-  };
-
-  // Returns the number of cells that it summed.
-  int64_t Sum(const Tile& tile, const Box& box, Sums& sums) const;
   // Sets error_ and returns the tile's price, both from its pilot.
   double Foresee(const Tile& tile);
   // Writes the changes and the risks of a part of the tile.
-  void Filter(Tile& tile, const Box& part) const;
+  void Filter(Tile& tile, const Box& part, CellSums& sums) const;
 
   Cells cells_;
   // The side of the cells, in sigmas, and their mean squared error.

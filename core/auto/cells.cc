@@ -52,7 +52,9 @@ bool Cells::Make(const Tile& tile, double side, int64_t most, std::span<const fl
     size[axis] =
         along.radius() == 0 ? 1 : std::max(1L, std::lround(side * along.sigma() / along.pitch()));
   }
-  table_ = {.dims = 3 + givers.dims(), .channels = givers.channels()};
+  const Vec3& shape = tile.job.scene.spec().shape;
+  first_axis_ = shape[kZ] > 1 ? kZ : shape[kY] > 1 ? kY : kX;
+  table_ = {.dims = 3 - first_axis_ + givers.dims(), .channels = givers.channels()};
   const int64_t stride = 1 + 2 * table_.dims + table_.channels;
   slots_.assign(kSlots, {});
   records_.clear();
@@ -77,6 +79,7 @@ bool Cells::Make(const Tile& tile, double side, int64_t most, std::span<const fl
 void Cells::AddBox(const Tile& tile, const Box& box, double side, std::span<const float> means) {
   const Block& givers = tile.block.givers();
   const int64_t dims = table_.dims;
+  const int64_t axes = 3 - first_axis_;
   const double per_side = 1 / (side * std::sqrt(kKernelVariance));
   const auto source = [&](int axis, int64_t i) {
     return axes_[axis].Source(i, givers.layout.box[axis]);
@@ -94,16 +97,16 @@ void Cells::AddBox(const Tile& tile, const Box& box, double side, std::span<cons
   ForEachRow(box, [&](const Vec3& row) {
     if (row[kY] % 16 == 0) tile.job.monitor.Poll();
     const int64_t origin = givers.layout.Offset({source(kZ, row[kZ]), source(kY, row[kY]), 0});
-    point[kZ] = place(kZ, row[kZ]);
-    point[kY] = place(kY, row[kY]);
+    for (int axis = first_axis_; axis < kX; ++axis)
+      point[axis - first_axis_] = place(axis, row[axis]);
     for (const auto& [column, position] : columns) {
       const int64_t at = origin + column;
       const double weight = givers.gives != nullptr ? givers.gives[at] : givers.IsHole(at) ? 0 : 1;
       if (weight == 0 || taken_.size() == kSlots / 2) continue;
-      point[kX] = position;
+      point[axes - 1] = position;
       uint64_t key = 0;
-      for (int64_t dim = 3; dim < dims; ++dim) {
-        point[dim] = givers.guide[dim - 3][at];
+      for (int64_t dim = axes; dim < dims; ++dim) {
+        point[dim] = givers.guide[dim - axes][at];
         const double steps = point[dim] * per_side;
         key =
             std::rotl((key + static_cast<int64_t>(steps) - (steps < 0 ? 1 : 0)) * kHashFactor, 32);

@@ -24,8 +24,8 @@ class CellAxis {
   double sigma() const { return sigma_; }
   // The distance between two givers.
   double pitch() const { return coarse_ ? coarse_->ratio() : 1; }
-  // What turns a distance into the units of CellTable. Each position has cells of its own along an
-  // axis that is not filtered, and is too far from the next to get any weight.
+  // What turns a distance into the units of CellTable. Along an axis that is not filtered, each
+  // position has cells of its own and is too far from the next to get any weight.
   double scale() const;
 
   // The givers of `centres` in the extended input, where they lie, and which pixel each repeats.
@@ -48,7 +48,10 @@ class Cells {
   // positions count from the tile's corner, and their values from `means`.
   bool Make(const Tile& tile, double side, int64_t most, std::span<const float> means);
 
+  // Its first dimensions are the axes from first_axis() on, and the others are the guide's.
   const CellTable& table() const { return table_; }
+  int first_axis() const { return first_axis_; }
+  const CellAxis& along(int axis) const { return axes_[axis]; }
 
  private:
   // Adds the cells of one box of givers.
@@ -58,6 +61,7 @@ class Cells {
   void AddRecord(const double* sums);
 
   std::vector<CellAxis> axes_;
+  int first_axis_ = kZ;
   CellTable table_;
   // A hash table of the cells of one box, with open addressing.
   struct Slot {

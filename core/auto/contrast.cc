@@ -78,7 +78,6 @@ void Contrast::TakeMoments(const Block& block, std::span<const int64_t> sample) 
 void Contrast::Survey(const Block& block, const Layout& tile, std::span<const int64_t> sample) {
   TakeMoments(block.givers(), sample);
   zeros_.resize(std::max<size_t>(zeros_.size(), tile.row_stride));
-  largest_outlier_ = 0;
   if (block.coarse) return;
   layout_ = Layout::Padded(block.layout.box);
   excess_.Resize(1, layout_.length());

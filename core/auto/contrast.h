@@ -23,6 +23,9 @@ class Contrast {
   // coarse it then reads all, since a sample misses the rare ones that can hold all the error.
   void Survey(const Block& block, const Layout& tile, std::span<const int64_t> sample);
 
+  // Forgets the outliers of the last tile.
+  void Clear() { largest_outlier_ = 0; }
+
   // These turn the squares of the value planes into such figures.
   std::span<const float> channel_weights() const { return channel_weights_; }
   std::span<const float> mean() const { return mean_; }

@@ -101,12 +101,13 @@ double MakingCellsPrice(const Spec& spec, const Vec3& size, const CostConstants&
                    constants.cell_plane * (2.0 * spec.guide_planes + spec.value_planes));
 }
 
-double CellsPrice(const Spec& spec, const Vec3& size, double all, double near,
+double CellsPrice(const Spec& spec, int64_t pixels, double all, double near,
                   const CostConstants& constants) {
-  // A cell's position takes three more dimensions.
-  constexpr double kPositionWork = 9;
-  return Lanes(size) *
-         (constants.cell * near * (TapWork(spec) + kPositionWork) + constants.cell_choice * all);
+  // A cell's position takes two more dimensions, in an image.
+  constexpr double kPositionWork = 6;
+  return static_cast<double>(pixels) *
+         (constants.cell_pixel + constants.cell * near * (TapWork(spec) + kPositionWork) +
+          constants.cell_choice * all);
 }
 
 double PixelPrice(const Spec& spec, const Box& tile, std::optional<Rough> rough,

@@ -50,29 +50,31 @@ struct CostConstants {
   double grid_entry = 790;
 
   // For each operation that ExactPixelWork counts in a weighted block, and for each square.
-  double giver = 1;
+  double giver = 1.3;
   double square = 1e4;
 
   // For each pair of pixels, each of its dimensions and each of its channels, by dot products.
-  double pair = 14;
+  double pair = 6;
   double pair_dim = 1.5;
-  double pair_channel = 3.5;
+  double pair_channel = 6;
   // For copying a sample to the planes of such a route, or reading its sum.
-  double pair_sample = 8;
+  double pair_sample = 18;
   // For each pair by running sums, each of its planes, columns and channels.
-  double patch = 12;
-  double patch_plane = 5;
-  double patch_column = 2;
-  double patch_channel = 5;
+  double patch = 14;
+  double patch_plane = 8;
+  double patch_column = 3.4;
+  double patch_channel = 8;
   // For each band and component of a pixel, and for learning the components of one band.
-  double projection = 1.6;
-  double subspace = 4e4;
+  double projection = 3.8;
+  double subspace = 2.9e5;
   // For sorting a giver into its cell, and for each of its planes.
-  double cell_giver = 300;
-  double cell_plane = 60;
+  double cell_giver = 940;
+  double cell_plane = 210;
   // For each operation that TapWork counts for a cell, and for ruling a cell out.
-  double cell = 0.8;
-  double cell_choice = 0.6;
+  double cell = 1;
+  double cell_choice = 1.7;
+  // For sorting a pixel into its batch, and writing its result.
+  double cell_pixel = 2400;
 };
 
 // A tile of this size, row by row.
@@ -94,9 +96,9 @@ double PatchesPrice(const Spec& spec, const Vec3& size, const CostConstants& con
 double SubspacePrice(const Spec& spec, const Vec3& size, int64_t components,
                      const CostConstants& constants = {});
 
-// Making the cells of such a tile, and summing them if `near` of `all` count for each pixel.
+// Making the cells of such a tile, and summing them for so many pixels if `near` of `all` count.
 double MakingCellsPrice(const Spec& spec, const Vec3& size, const CostConstants& constants = {});
-double CellsPrice(const Spec& spec, const Vec3& size, double all, double near,
+double CellsPrice(const Spec& spec, int64_t pixels, double all, double near,
                   const CostConstants& constants = {});
 
 // One pixel of `tile`, on average.

@@ -14,6 +14,8 @@ class PairRoute : public PairSums {
 
  private:
   Planes features_;
+  // These are kept apart, as their bits are no finite floats.
+  Planes packed_;
   Planes values_;
 };
 

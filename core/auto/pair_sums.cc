@@ -7,8 +7,6 @@
 namespace hdfilter::internal {
 namespace {
 
-// Up to this norm, rounding changes a weight by about 0.1%. It is 75 sigmas from the mean.
-constexpr float kLargestNorm = 4096;
 // The kernels read a row before the first, and pair whole groups of rows.
 constexpr int64_t kRowsBefore = 1;
 constexpr int64_t kRowsAfter = kPairRows;
@@ -66,12 +64,15 @@ void PairSums::Begin(Tile& tile, const Attempt& attempt, int64_t channels) {
   sums_.Fill(0);
 }
 
-void PairSums::TakeNorms(const Tile& tile, std::span<const float> means) {
+void PairSums::TakeNorms(const Tile& tile, std::span<const float> means, Planes* packed) {
   const Block& block = tile.block;
+  const int64_t width = block.layout.box[kX].size();
   norms_.Resize(1, layout_.length());
   norms_.Fill(kNoWeight);
   ForEachSourceRow(tile, block.layout.box, [&](int64_t from, int64_t to) {
-    FindNorms(block.guide, from, means, block.layout.box[kX].size(), norms_[0] + to);
+    if (packed == nullptr) return FindNorms(block.guide, from, means, width, norms_[0] + to);
+    PackFeatures(block.guide, from, means, width, {(*packed)[0] + to, packed->stride()},
+                 norms_[0] + to);
   });
   imprecise_.clear();
   ForEachRow(tile.box(), [&](const Vec3& row) {

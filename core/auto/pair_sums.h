@@ -43,9 +43,9 @@ class PairSums : public Route {
     });
   }
 
-  // Sets norms_ from the block's guide, and lists in imprecise_ the pixels of the tile that are so
-  // far from `means` that their dot products lose their digits.
-  void TakeNorms(const Tile& tile, std::span<const float> means);
+  // Sets norms_ from the block's guide, and lists in imprecise_ the pixels of the tile whose norms
+  // are too large. It also packs the guide, if it is given somewhere to put it.
+  void TakeNorms(const Tile& tile, std::span<const float> means, Planes* packed = nullptr);
 
   // Sums all pairs. `planes` needs only its features and values.
   void AddAllPairs(const Tile& tile, PairPlanes planes);

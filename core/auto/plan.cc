@@ -34,9 +34,12 @@ constexpr int64_t kFewestBands = 10;
 constexpr Vec3 kPairImageTile = {1, 128, 256};
 constexpr Vec3 kPairVolumeTile = {16, 48, 128};
 constexpr double kPairTileBytes = 16 << 20;
+// A smaller tile of a cube holds fewer materials, and so needs fewer components.
+constexpr Vec3 kCubeTile = {1, 64, 128};
 // Such a route is not worth more memory than this.
 constexpr double kMostPairBytes = 96 << 20;
 
+bool IsCube(const Spec& spec) { return spec.self_guided && spec.value_planes >= kFewestBands; }
 Box FirstTile(const Spec& spec, const Vec3& size) { return Tiling(spec.region, size)[0]; }
 double CountTiles(const Spec& spec, const Vec3& size) {
   return static_cast<double>(Tiling(spec.region, size).count());
@@ -72,25 +75,26 @@ Sums ChooseSums(const Spec& spec, const Options& options, const Vec3& size, Auto
                  allow(PatchesPrice(spec, size),
                        spec.patch_samples / spec.patch_pixels() + 2 * channels + 4, sums.sure);
   plan.pairs = allow(PairsPrice(spec, size, spec.guide_planes, channels),
-                     spec.guide_planes + 2 * channels + 2, sums.sure);
-  plan.subspace = spec.self_guided && channels >= kFewestBands &&
-                  allow(LeastSubspacePrice(spec, size), 2 * std::min(channels, kMostComponents) + 4,
-                        sums.hoped);
+                     spec.guide_planes * 3 / 2 + 2 * channels + 3, sums.sure);
+  plan.subspace = IsCube(spec) && allow(LeastSubspacePrice(spec, size),
+                                        2 * std::min(channels, kMostComponents) + 4, sums.hoped);
   if (plan.subspace) sums.bytes += SubspaceBytes(channels);
   return sums;
 }
 
 Vec3 PairTile(const Spec& spec) {
-  const Vec3 wanted = Size(spec.region)[kZ] > 1 ? kPairVolumeTile : kPairImageTile;
+  const Vec3 flat = IsCube(spec) ? kCubeTile : kPairImageTile;
   return FitTile(
-      spec, wanted, [&](const Vec3& tile) { return TileBytes(spec, tile); }, kPairTileBytes);
+      spec, Size(spec.region)[kZ] > 1 ? kPairVolumeTile : flat,
+      [&](const Vec3& tile) { return TileBytes(spec, tile); }, kPairTileBytes);
 }
 
 // The plan whose routes all sum taps or pairs.
 AutoPlan PlanSums(const Spec& spec, const Options& options, double& hoped_work) {
   AutoPlan plan = {.rough = ChooseShortCuts(spec, options.target_psnr_db), .tile = PairTile(spec)};
   Sums sums = ChooseSums(spec, options, plan.tile, plan);
-  if (sums.bytes == 0) {
+  // A weighted block's halo is dear to load, and may hold few givers.
+  if (sums.bytes == 0 && !spec.weighted) {
     plan.tile = ExactTile(spec);
     sums = ChooseSums(spec, options, plan.tile, plan);
   }

@@ -40,6 +40,9 @@ class Route {
   // What a tile is expected to cost. Routes are tried from the cheapest on.
   virtual double Price(const Tile& tile) const = 0;
 
+  // See Tile::ripples.
+  virtual bool Ripples() const { return true; }
+
   // Writes the tile's changes and, unless they are exact, its risks. Returns nothing if it gives
   // up. It announces its work to Monitor::Spend, and polls the monitor.
   virtual std::optional<Outcome> Run(Tile& tile, const Attempt& attempt) = 0;

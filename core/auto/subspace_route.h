@@ -20,7 +20,12 @@ double LeastSubspacePrice(const Spec& spec, const Vec3& size);
 class SubspaceRoute : public PairSums {
  public:
   double Price(const Tile& tile) const override;
+  // Its error is a part of the true result, and so is as smooth as that.
+  bool Ripples() const override { return false; }
   std::optional<Outcome> Run(Tile& tile, const Attempt& attempt) override;
+
+  // How many the last run took.
+  int64_t components() const { return components_; }
 
  private:
   // Sets residuals_ and errors_ from the tile's pilot.

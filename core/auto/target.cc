@@ -39,11 +39,11 @@ Target::Target(const Scene& scene, double psnr_db)
   }
 }
 
-double Target::Tolerance(double squared_change) const {
+double Target::Tolerance(double squared_change, bool ripples) const {
   const double share = kShareOfChange * kShareOfChange * budget_ / Budget(kReferenceDb);
   const double asked = share * squared_change;
   const double margin = std::clamp(asked / (kSmoothShare * budget_), kSurfaceMargin, 1.0);
-  return std::clamp(margin * asked, floor_, budget_);
+  return std::clamp(ripples ? margin * asked : asked, floor_, budget_);
 }
 
 double Target::WorstRisk(double tolerance) const {

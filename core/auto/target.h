@@ -19,8 +19,8 @@ class Target {
 
   // The error that a tile may have if the filter moves its pixels by this mean square. On a smooth
   // surface that is far less than the budget, or the error would outweigh the noise that is
-  // removed.
-  double Tolerance(double squared_change) const;
+  // removed. An error that `ripples` gets less still.
+  double Tolerance(double squared_change, bool ripples = true) const;
 
   // The largest risk that a route may leave to one pixel of such a tile.
   double WorstRisk(double tolerance) const;

@@ -17,14 +17,14 @@ namespace {
 // Enough for a variance, or a quantile of the changes, to within a factor of two.
 constexpr int64_t kSamplePixels = 128;
 // Enough for a mean squared error to within a factor of two.
-constexpr size_t kPilotPixels = 32;
+constexpr size_t kPilotPixels = 24;
 // The surroundings reach this share of the window's radius: one sigma, by default.
 constexpr int64_t kSurroundingShare = 3;
 // After this many draws for each pixel that is wanted, the tile counts as mostly holes.
 constexpr int64_t kDrawsPerPixel = 4;
 // For Gaussian noise, five times the lower tercile of the squared changes is just below their mean.
 // An edge that crosses the tile raises the mean but not the tercile, so the smooth parts beside
-// that edge keep their own, stricter tolerance.
+// that edge keep their own, stricter tolerance. They need it where the edge's error can spread.
 constexpr double kTypicalOverTercile = 5;
 
 }  // namespace
@@ -38,6 +38,8 @@ void Tile::Begin(int64_t index, Changes& changes, StageClock& clock) {
   random = Random(job.options.seed, index);
   frame = job.scene.FrameOf(box());
   loaded = surveyed_ = false;
+  ripples = true;
+  contrast.Clear();
   probes_.clear();
   pilot.clear();
   valid = Volume(Size(box()));
@@ -80,7 +82,7 @@ void Tile::DrawProbes() {
 }
 
 void Tile::RunPilot() {
-  if (!pilot.empty()) return;
+  pilot.clear();
   if (probes_.empty()) DrawProbes();
   std::vector<int64_t> pixels;
   for (const int64_t probe : probes_) {
@@ -89,11 +91,13 @@ void Tile::RunPilot() {
   }
   if (pixels.size() < kPilotPixels) pixels = DrawReceivers();
   job.monitor.Spend(RepairsPrice(pixels));
+  std::vector<Vec3> positions;
+  for (const int64_t pixel : pixels) positions.push_back(layout().Position(pixel));
+  const Rows<const double> sums = exact.FilterPixels(block, positions);
   std::vector<double> squares;
-  for (const int64_t pixel : pixels) {
-    const Vec3 position = layout().Position(pixel);
-    const std::span<const double> found = exact.FilterPixel(block, position);
-    pilot.push_back({position, {found.begin(), found.end()}, exact.last_weight()});
+  for (size_t i = 0; i < positions.size(); ++i) {
+    const double* found = sums[i] + 1;
+    pilot.push_back({positions[i], {found, found + block.channels()}, sums[i][0]});
     squares.push_back(Square([&](int64_t c) { return found[c]; }));
   }
   if (block.lacking == nullptr) SetTolerance(squares);
@@ -205,10 +209,13 @@ void Tile::SetTolerance(std::span<double> squared_changes) {
     tolerance = target.Tolerance(0);
     return;
   }
-  const auto tercile = squared_changes.begin() + std::ssize(squared_changes) / 3;
-  std::ranges::nth_element(squared_changes, tercile);
-  const double mean = sum / static_cast<double>(squared_changes.size());
-  tolerance = target.Tolerance(std::min(kTypicalOverTercile * *tercile, mean));
+  double typical = sum / static_cast<double>(squared_changes.size());
+  if (ripples) {
+    const auto tercile = squared_changes.begin() + std::ssize(squared_changes) / 3;
+    std::ranges::nth_element(squared_changes, tercile);
+    typical = std::min(typical, kTypicalOverTercile * *tercile);
+  }
+  tolerance = target.Tolerance(typical, ripples);
 }
 
 }  // namespace hdfilter::internal

@@ -75,6 +75,8 @@ struct Tile {
   Contrast contrast;
   // The mean squared error that the target allows here. It is the budget until changes are known.
   double tolerance = 0;
+  // Whether the error of the route at hand may have a pattern that shows in a smooth surface.
+  bool ripples = true;
   // A route's guess at the squared error of each of its changes, as ErrorCheck takes it.
   Planes risks;
 

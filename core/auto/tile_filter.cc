@@ -102,6 +102,7 @@ std::optional<Tally> AutoTileFilter::Try(Route& route, double rival_price, TileE
   for (Attempt attempt = {.rival_price = rival_price}; std::isfinite(attempt.excess);
        ++attempt.failures) {
     tile_.Load(route.Needs(tile_));
+    tile_.ripples = route.Ripples();
     const std::optional<Outcome> outcome = route.Run(tile_, attempt);
     if (!outcome) break;
     far_.Refilter(tile_.block, tile_.frame, *tile_.changes, tile_.risks[0]);
@@ -125,7 +126,7 @@ double AutoTileFilter::Check(double work, bool retried, TileError& error) {
   tile_.UpdateTolerance();
   const double accepted = kAccepted * tile_.tolerance * static_cast<double>(tile_.valid);
   const bool endangered = tile_.contrast.largest_outlier() > kDangerousOutlier * tile_.tolerance ||
-                          run_.target.IsStrict(tile_.tolerance);
+                          (tile_.ripples && run_.target.IsStrict(tile_.tolerance));
   const int64_t to_judge = std::max<int64_t>(kCheckShare * work / PixelPrice(spec, tile_.box()),
                                              endangered ? kCarefulSamples : kTileSamples);
   const int64_t for_image = Size(spec.region)[kZ] > 1 ? kVolumeSamples : kImageSamples;

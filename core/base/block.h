@@ -47,8 +47,7 @@ struct Block {
     float mean = 1;
     float mean_square = 1;
   } giving{};
-  // Set if the receivers are the pixels to be filled. It marks them, and is 0 for the others. Their
-  // values are 0, so their changes are their results.
+  // Set in the pass that fills. It marks the pixels that lack a value, for which `values` has 0.
   const float* lacking = nullptr;
   // If set, the givers are these pixels of a smaller input, and this block's own give nothing.
   std::unique_ptr<Block> coarse{};

@@ -28,10 +28,7 @@ class Planes {
     // An odd number of cache lines keeps the planes out of each other's cache sets.
     stride_ = (DivideUp(length, kLanes) | 1) * kLanes;
     size_t space = (count * stride_ + kSlack + kLanes) * sizeof(float);
-    if (space > storage_.size() * sizeof(float)) {
-      storage_ = std::vector<float>();
-      storage_.resize(space / sizeof(float));
-    }
+    if (space > storage_.size() * sizeof(float)) Allocate(space / sizeof(float));
     void* start = storage_.data();
     first_ = static_cast<float*>(std::align(kLanes * sizeof(float), 1, start, space));
   }
@@ -60,6 +57,9 @@ class Planes {
   Planes& operator=(Planes&&) = default;
 
  private:
+  // Replaces the storage by so many zeros.
+  void Allocate(size_t floats);
+
   std::vector<float> storage_;
   float* first_ = nullptr;
   int64_t count_ = 0;

@@ -10,6 +10,12 @@ namespace {
 constexpr int64_t kInside = -1;
 // Beside a smaller sum of weights, those that underflow could matter.
 constexpr double kLeastTotal = 0x1p-60;
+// A band of rows fits the second-level cache, but has at least the rows that a kernel takes at
+// once.
+constexpr int64_t kBandFloats = 1 << 17;
+constexpr int64_t kFewestBandRows = 4;
+// The pixels that go through the bands together. Each holds a list of its taps.
+constexpr size_t kBatchPixels = 48;
 
 }  // namespace
 
@@ -125,9 +131,7 @@ void ExactFilter::FilterTile(const Block& block, Changes& changes, std::optional
   });
 }
 
-std::span<const double> ExactFilter::FilterPixel(const Block& block, const Vec3& pixel,
-                                                 std::optional<Rough> rough) {
-  if (block.coarse) return FilterByGivers(block, pixel);
+void ExactFilter::ListTaps(const Layout& layout, const Vec3& pixel) {
   const int64_t x = pixel[kX];
   const int64_t x_key = window_[kX].MeetsBorder({x, x + 1}) ? x : kInside;
   if (std::exchange(x_key_, x_key) != x_key) {
@@ -135,25 +139,87 @@ std::span<const double> ExactFilter::FilterPixel(const Block& block, const Vec3&
     x_taps_.weights.resize(RoundUp(x_taps_.range.size(), kLanes), kNoWeight);
     x_reach_ = x - x_taps_.range.begin;
   }
-  ListRows(block.layout, pixel, false);
-  const int64_t centre = block.layout.Offset(pixel);
-  sums_.Resize(block.channels() + 1, kLanes);
-  pixel_sums_.assign(block.channels() + 1, 0);
-  InParts(centre - x_reach_, rows_, x_taps_.weights, 1, rough, [&](const WindowPart& part) {
-    AddPixelSums(block, centre, part, sums_[0], pixel_sums_.data());
-  });
-  if (block.weighted() && pixel_sums_[0] < kLeastTotal) return FilterByGivers(block, pixel);
-  const std::span<double> changes = std::span(pixel_sums_).subspan(1);
-  for (double& change : changes) change /= pixel_sums_[0];
-  return changes;
+  ListRows(layout, pixel, false);
 }
 
-std::span<const double> ExactFilter::FilterByGivers(const Block& block, const Vec3& pixel) {
-  single_.Reset(BoxOf(pixel), block.channels());
-  givers_.Filter(block, single_);
-  pixel_sums_.resize(block.channels());
-  for (int64_t c = 0; c < block.channels(); ++c) pixel_sums_[c] = single_.planes[c][0];
-  return pixel_sums_;
+void ExactFilter::Divide(const Block& block, const Vec3& pixel, double* sums) {
+  const bool underflows = block.weighted() && sums[0] < kLeastTotal;
+  if (underflows) {
+    single_.Reset(BoxOf(pixel), block.channels());
+    givers_.Filter(block, single_);
+  }
+  for (int64_t c = 0; c < block.channels(); ++c) {
+    sums[c + 1] = underflows ? single_.planes[c][0] : sums[c + 1] / sums[0];
+  }
+}
+
+std::span<const double> ExactFilter::FilterPixel(const Block& block, const Vec3& pixel,
+                                                 std::optional<Rough> rough) {
+  pixel_sums_.assign(block.channels() + 1, 0);
+  // Coarse givers add nothing here, and so are left to Divide.
+  if (!block.coarse) {
+    ListTaps(block.layout, pixel);
+    const int64_t centre = block.layout.Offset(pixel);
+    sums_.Resize(block.channels() + 1, kLanes);
+    InParts(centre - x_reach_, rows_, x_taps_.weights, 1, rough, [&](const WindowPart& part) {
+      AddPixelSums(block, centre, part, sums_[0], pixel_sums_.data());
+    });
+  }
+  Divide(block, pixel, pixel_sums_.data());
+  return std::span(pixel_sums_).subspan(1);
+}
+
+Rows<const double> ExactFilter::FilterPixels(const Block& block, std::span<const Vec3> pixels) {
+  const int64_t stride = block.channels() + 1;
+  all_sums_.assign(pixels.size() * stride, 0);
+  const Rows<double> sums = {all_sums_.data(), stride};
+  const int64_t planes = block.dims() + (block.self_guided() ? 0 : block.channels());
+  const int64_t band =
+      kFewestBandRows * block.layout.row_stride *
+      std::max<int64_t>(1, kBandFloats / (kFewestBandRows * block.layout.row_stride * planes));
+  if (block.coarse || block.storage.count() * block.layout.length() <= 2 * kBandFloats) {
+    for (size_t i = 0; i < pixels.size(); ++i) {
+      FilterPixel(block, pixels[i]);
+      std::ranges::copy(pixel_sums_, sums[i]);
+    }
+    return {sums.data, stride};
+  }
+  for (size_t first = 0; first < pixels.size(); first += kBatchPixels) {
+    AddInBands(block, pixels.subspan(first, std::min(kBatchPixels, pixels.size() - first)), band,
+               {sums[first], stride});
+  }
+  for (size_t i = 0; i < pixels.size(); ++i) Divide(block, pixels[i], sums[i]);
+  return {sums.data, stride};
+}
+
+void ExactFilter::AddInBands(const Block& block, std::span<const Vec3> pixels, int64_t band,
+                             Rows<double> sums) {
+  struct Pending {
+    // The rows are listed from the last, so that those that are done can be dropped.
+    std::vector<NeighbourRow> rows;
+    std::vector<float> log_taps;
+    int64_t centre;
+    int64_t first;
+  };
+  std::vector<Pending> all;
+  for (const Vec3& pixel : pixels) {
+    ListTaps(block.layout, pixel);
+    const int64_t centre = block.layout.Offset(pixel);
+    all.push_back({{rows_.rbegin(), rows_.rend()}, x_taps_.weights, centre, centre - x_reach_});
+  }
+  sums_.Resize(block.channels() + 1, kLanes);
+  for (int64_t end = band; end < block.layout.length() + band; end += band) {
+    for (size_t i = 0; i < all.size(); ++i) {
+      Pending& pixel = all[i];
+      size_t later = pixel.rows.size();
+      while (later > 0 && pixel.centre + pixel.rows[later - 1].offset < end) --later;
+      InParts(pixel.first, std::span(pixel.rows).subspan(later), pixel.log_taps, 1, {},
+              [&](const WindowPart& part) {
+                AddPixelSums(block, pixel.centre, part, sums_[0], sums[i]);
+              });
+      pixel.rows.resize(later);
+    }
+  }
 }
 
 void ExactFilter::Repair(const Block& block, const Vec3& pixel, Changes& changes,

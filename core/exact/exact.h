@@ -39,16 +39,22 @@ class ExactFilter {
   std::span<const double> FilterPixel(const Block& block, const Vec3& pixel,
                                       std::optional<Rough> rough = {});
 
-  // The sum of that pixel's weights, if its block is not weighted.
-  double last_weight() const { return pixel_sums_[0]; }
+  // The same for many pixels, as a row for each with the sum of its weights and then its changes.
+  // That sum means nothing in a weighted block. Large windows are read from memory once for all.
+  Rows<const double> FilterPixels(const Block& block, std::span<const Vec3> pixels);
 
-  // Writes those to `changes`.
+  // Writes one pixel's changes to `changes`.
   void Repair(const Block& block, const Vec3& pixel, Changes& changes,
               std::optional<Rough> rough = {});
 
  private:
-  // FilterPixel by way of givers_.
-  std::span<const double> FilterByGivers(const Block& block, const Vec3& pixel);
+  // Sets rows_, x_taps_ and x_reach_ to a single pixel's window.
+  void ListTaps(const Layout& layout, const Vec3& pixel);
+  // Adds the sums of some pixels to their rows of `sums`, a band of the block at a time.
+  void AddInBands(const Block& block, std::span<const Vec3> pixels, int64_t band,
+                  Rows<double> sums);
+  // Turns a pixel's sums into its changes.
+  void Divide(const Block& block, const Vec3& pixel, double* sums);
 
   // Lists the neighbours of the row at `start`, and of the next if `both`.
   void ListRows(const Layout& layout, const Vec3& start, bool both);
@@ -83,6 +89,7 @@ class ExactFilter {
   Planes weights_;
   Planes sums_;
   std::vector<double> pixel_sums_;
+  std::vector<double> all_sums_;
 };
 
 }  // namespace hdfilter::internal

@@ -19,13 +19,13 @@ constexpr float kLeastPreciseLog = -256;
 // The givers times planes that take about a millisecond.
 constexpr int64_t kWorkPerPoll = 1 << 18;
 
-bool HasReceiver(const Block& block, const Box& box) {
-  bool found = false;
-  ForEachRow(box, [&](const Vec3& start) {
-    const float* row = block.receives + block.layout.Offset(start);
-    for (int64_t x = 0; x < box[kX].size(); ++x) found |= row[x] != kFarAway;
-  });
-  return found;
+bool HasReceiver(const Block& block, const Box& square) {
+  const float* row = block.receives + block.layout.Offset(Absolute(square, {}));
+  for (int64_t y = 0; y < square[kY].size(); ++y, row += block.layout.row_stride) {
+    if (std::any_of(row, row + square[kX].size(), [](float mark) { return mark != kFarAway; }))
+      return true;
+  }
+  return false;
 }
 
 }  // namespace
@@ -78,22 +78,28 @@ void GiverFilter::Filter(const Block& block, Changes& changes) {
 void GiverFilter::ListGivers(const Block& givers) {
   const int64_t width = box_[kX].size();
   const int64_t pixels = Volume(Size(box_));
-  if (std::ssize(givers_) < pixels + kCopied) givers_.resize(pixels + kCopied);
   before_.resize(pixels + 1);
-  int32_t count = 0;
+  found_.resize(width + 1);
+  givers_.clear();
   int32_t* before = before_.data();
   ForEachRow(box_, [&](const Vec3& start) {
     if (start[kY] % 32 == 0) monitor_.Poll();
     const auto first = static_cast<int32_t>(givers.layout.Offset(start));
-    const auto row = static_cast<int32_t>((start[kY] - box_[kY].begin) * kLanes);
+    const float* logs = givers.log_gives + first;
+    const auto earlier = static_cast<int32_t>(givers_.size());
+    int32_t* found = found_.data();
+    int32_t count = 0;
     for (int32_t x = 0; x < width; ++x) {
-      const float log = givers.log_gives[first + x];
-      *before++ = count;
-      givers_[count] = {first + x, x * int32_t{kLanes}, row, log};
-      count += log > kNoWeight ? 1 : 0;
+      *before++ = earlier + count;
+      found[count] = x;
+      count += logs[x] > kNoWeight ? 1 : 0;
     }
+    const auto row = static_cast<int32_t>((start[kY] - box_[kY].begin) * kLanes);
+    for (const int32_t x : std::span(found, count))
+      givers_.push_back({first + x, x * int32_t{kLanes}, row, logs[x]});
   });
-  *before = count;
+  *before = static_cast<int32_t>(givers_.size());
+  givers_.resize(givers_.size() + kCopied);
 }
 
 void GiverFilter::ListStrip() {

@@ -55,6 +55,7 @@ class GiverFilter {
   // In C order, and how many come before each pixel of box_.
   std::vector<Giver> givers_;
   std::vector<int32_t> before_;
+  std::vector<int32_t> found_;
   // The same for a column of squares, and each row of box_.
   std::vector<Giver> strip_;
   std::vector<int32_t> strip_before_;

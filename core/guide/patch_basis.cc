@@ -26,17 +26,18 @@ constexpr int64_t kSpotPixels = 64;
 // Sums are split into a fixed number of parts, so that rounding does not depend on the threads.
 constexpr int kParts = 8;
 
-// A pass over the patches reads this many pixels. The direct way makes only one, so it takes more.
-constexpr int64_t kDirectPixels = 1 << 16;
-constexpr int64_t kIteratedPixels = 1 << 14;
+// A pass over the patches reads this many pixels. The direct way makes only one, so it reads all of
+// an image that is not much larger.
+constexpr int64_t kSampledPixels = 1 << 14;
+constexpr int64_t kMostDirectPixels = 1 << 16;
 
 // Small boxes that cover the image, of which `count` are used.
 struct Spots {
   Spots(const Vec3& shape, bool direct)
       : size(SizeFor(shape)),
         all({Range{0, shape[kZ]}, Range{0, shape[kY]}, Range{0, shape[kX]}}, size) {
-    const int64_t pixels = direct ? kDirectPixels : kIteratedPixels;
-    count = Volume(shape) <= pixels ? all.count() : std::min(all.count(), pixels / kSpotPixels);
+    const bool whole = Volume(shape) <= (direct ? kMostDirectPixels : kSampledPixels);
+    count = whole ? all.count() : std::min(all.count(), kSampledPixels / kSpotPixels);
   }
 
   static Vec3 SizeFor(const Vec3& shape) {
@@ -120,16 +121,23 @@ class Moments {
       right = &projected_;
     }
     InSlices(samples, held * columns, monitor, [&](int64_t first, int64_t size) {
-      batch_.Resize(size, columns);
-      Multiply({.rows = size,
-                .depth = held,
-                .columns = columns,
-                .left = {patches[0] + first, 1},
-                .right = AsRows(*right),
-                .out = AsRows(batch_),
-                .left_step = patches.stride()});
-      products.middleCols(first, size) +=
-          RowsMap(batch_[0], products.rows(), size, batch_.stride()).cast<double>();
+      // The covariance itself is symmetric, and only its lower triangle is read.
+      const int64_t step = q.count() > 0 ? size : 2 * kLanes;
+      for (int64_t row = first; row < first + size; row += step) {
+        const int64_t rows = std::min(step, first + size - row);
+        const int64_t skipped = q.count() > 0 ? 0 : row - row % kLanes;
+        const int64_t kept = products.rows() - skipped;
+        batch_.Resize(rows, columns);
+        Multiply({.rows = rows,
+                  .depth = held,
+                  .columns = columns - skipped,
+                  .left = {patches[0] + row, 1},
+                  .right = {(*right)[0] + skipped, right->stride()},
+                  .out = AsRows(batch_),
+                  .left_step = patches.stride()});
+        products.block(skipped, row, kept, rows) +=
+            RowsMap(batch_[0], kept, rows, batch_.stride()).cast<double>();
+      }
       sum.segment(first, size) +=
           RowsMap(patches[0] + first, size, held, patches.stride()).rowwise().sum().cast<double>();
     });
@@ -140,7 +148,7 @@ class Moments {
   Planes batch_;
 };
 
-// The patches' covariance times `vectors`, or the covariance itself if `vectors` is empty.
+// The patches' covariance times `vectors`, or its own lower triangle if `vectors` is empty.
 MatrixXd ApplyCovariance(const Scene& scene, std::span<const Box> spots, const MatrixXd& vectors,
                          Monitor& monitor) {
   const int64_t samples = scene.patch_samples();
@@ -177,6 +185,7 @@ MatrixXd ApplyCovariance(const Scene& scene, std::span<const Box> spots, const M
     result.middleRows(first, size) = all.products.middleCols(first, size).transpose() / count -
                                      mean.segment(first, size) * projected_mean.transpose();
   });
+  if (direct) result.transposeInPlace();
   return result;
 }
 

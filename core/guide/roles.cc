@@ -115,10 +115,18 @@ void MarkReceivers(const Window& window, float least_mark, Block& block) {
     const Range range = window[axis].Givers({i, i + 1}).Within(givers[axis]);
     return range.size() > 0 ? range : Range{givers[axis].begin, givers[axis].begin + 1};
   };
-  std::vector<Range> columns;
-  for (int64_t x = layout.box[kX].begin; x < layout.box[kX].end; ++x) {
-    const Range range = reach(kX, x);
-    columns.push_back({range.begin - givers[kX].begin, range.end - givers[kX].begin});
+  // Neighbours mostly share the shift from their own column to both ends of their windows.
+  struct Run {
+    Range pixels;
+    Range shifts;
+  };
+  std::vector<Run> runs;
+  const int64_t width = layout.box[kX].size();
+  for (int64_t x = 0; x < width; ++x) {
+    const Range range = reach(kX, layout.box[kX].begin + x);
+    const Range shifts = {range.begin - givers[kX].begin - x, range.end - givers[kX].begin - x};
+    if (runs.empty() || runs.back().shifts != shifts) runs.push_back({{x, x}, shifts});
+    ++runs.back().pixels.end;
   }
   const GiverCounts counts(block.givers());
   std::vector<uint32_t> before;
@@ -127,15 +135,18 @@ void MarkReceivers(const Window& window, float least_mark, Block& block) {
   ForEachRow(layout.box, [&](const Vec3& start) {
     const int64_t first = layout.Offset(start);
     float* row = receives + first;
-    std::copy_n(block.guide[0] + first, columns.size(), row);
-    if (block.lacking != nullptr) {
+    std::copy_n(block.guide[0] + first, width, row);
+    if (least_mark > 0) {
       const float* marks = block.lacking + first;
-      for (size_t x = 0; x < columns.size(); ++x)
-        row[x] = marks[x] < least_mark ? kFarAway : row[x];
+      for (int64_t x = 0; x < width; ++x) row[x] = marks[x] < least_mark ? kFarAway : row[x];
     }
     counts.Before(reach(kZ, start[kZ]), reach(kY, start[kY]), before);
-    for (size_t x = 0; x < columns.size(); ++x) {
-      if (before[columns[x].begin] == before[columns[x].end]) row[x] = kFarAway;
+    const uint32_t* line = before.data();
+    for (const auto [pixels, shifts] : runs) {
+      for (int64_t x = pixels.begin; x < pixels.end; ++x) {
+        const float mark = row[x];
+        row[x] = line[x + shifts.begin] == line[x + shifts.end] ? kFarAway : mark;
+      }
     }
   });
 }

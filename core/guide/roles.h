@@ -20,7 +20,7 @@ void MarkGivers(const std::optional<Confidence>& confidence, const Vec3& shape,
                 const float* lacking, Block& block);
 
 // Sets `receives`, once the givers are marked. A pixel receives if it is no hole and has a giver in
-// its window. If the block has `lacking`, its mark there must also be at least `least_mark`.
+// its window. Its mark in `lacking` must also be at least `least_mark`, unless that is 0.
 void MarkReceivers(const Window& window, float least_mark, Block& block);
 
 }  // namespace hdfilter::internal

@@ -154,10 +154,10 @@ void Scene::LoadPlanes(const Box& box, const Frame& frame, bool guide_only, Bloc
   if (!guide_only) sources.emplace_back(&input_, &frame.input);
   if (extra_guide_) sources.emplace_back(&*extra_guide_, &frame.extra_guide);
   int64_t planes = components + (least_filled_ ? 3 : 2);
-  block.has_holes = clipped || fills_weightless_;
+  block.has_holes = clipped || (fills_weightless_ && !least_filled_);
   for (const auto& [source, centres] : sources) {
     planes += source->planes();
-    block.has_holes |= source->scan().has_holes;
+    block.has_holes |= source->scan().has_holes && !(least_filled_ && source == &input_);
   }
   block.layout = {box, outer.row_stride, outer.slice_stride};
   block.kernel = spec_.kernel;
@@ -284,7 +284,8 @@ void Scene::HideHoles(const float* holes, float* out, Block& block) const {
   ForEachRow(block.layout.box, [&](const Vec3& row) {
     const int64_t offset = block.layout.Offset(row);
     for (int64_t i = offset; i < offset + columns.size(); ++i) {
-      out[i] = holes[i] != 0 ? kFarAway : first[i];
+      const float guide = first[i];
+      out[i] = holes[i] != 0 ? kFarAway : guide;
     }
     const Range inside = columns.Within(kept);
     std::fill_n(out + offset, inside.begin - columns.begin, kFarAway);

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "core/base/samples.h"
+#include "core/kernels/rgb.h"
 
 namespace hdfilter::internal {
 namespace {
@@ -78,6 +79,10 @@ void Sink::Add(const Changes& changes) const {
 
   const int64_t width = changes.layout.box[kX].size();
   ForEachRow(changes.layout.box, [&](const Vec3& start) {
+    if (input_.is_rgb() && encoding_.narrow && !changes.fills && width >= kLanes) {
+      return EncodeRgb(*encoding_.narrow, input_.Pixels(start, width, enlarged), width, by_channel,
+                       changes.layout.Offset(start), Place(start));
+    }
     for (int64_t x = 0; x < width; x += run) {
       const int64_t count = std::min(run, width - x);
       const Vec3 first = {start[kZ], start[kY], start[kX] + x};
@@ -101,14 +106,19 @@ void Sink::Fill(const Changes& results) const {
       const float* first = results.planes[0] + offset;
       for (int64_t plane = 0; plane < input_.planes(); ++plane) {
         const Channel& channel = input_.scan().active[plane];
-        const double unit = input_.units()[plane];
+        const Filling filling = {.type = encoding_.output_type,
+                                 .stride = channels,
+                                 .centre = channel.centre,
+                                 .unit = input_.units()[plane],
+                                 .min = channel.min,
+                                 .max = channel.max};
         const float* row = results.planes[plane] + offset;
         T* out = reinterpret_cast<T*>(Place(start)) + channel.index;
-        for (int64_t x = 0; x < width; ++x) {
-          if (std::isnan(first[x])) continue;
-          const double value = std::clamp(channel.centre + row[x] * unit, channel.min, channel.max);
-          const T sample = Saturate<T>(value);
-          out[x * channels] = is_nodata(sample) ? Beside(sample, value) : sample;
+        EncodeResults(filling, row, first, width, reinterpret_cast<std::byte*>(out));
+        for (int64_t x = 0; nodata_ && x < width; ++x) {
+          T& sample = out[x * channels];
+          if (!is_nodata(sample) || std::isnan(first[x])) continue;
+          sample = Beside(sample, filling.centre + row[x] * filling.unit);
         }
       }
     });

@@ -6,6 +6,7 @@
 
 #include "core/base/block.h"
 #include "core/base/samples.h"
+#include "core/kernels/rgb.h"
 
 namespace hdfilter::internal {
 
@@ -105,7 +106,12 @@ void Source::Read(const Layout& layout, float* out, int64_t plane_stride, float*
     const int64_t origin = layout.Offset(start) - columns.begin;
     for (int64_t x = read.begin, count = 0; x < read.end; x += count) {
       const int64_t column = Extend(x, shape_[kX], border_);
-      count = std::min({run, read.end - x, shape_[kX] - column});
+      count = std::min(read.end - x, shape_[kX] - column);
+      if (is_rgb() && decoding.centre.empty() && count >= kLanes) {
+        DecodeRgb(decoding, Pixels({z, y, column}, count, enlarged), count, by_channel, origin + x);
+        continue;
+      }
+      count = std::min(count, run);
       const std::byte* pixels = Pixels({z, y, column}, count, enlarged);
       Decode(decoding, pixels, count * channels, decoded.data());
       Deinterleave(decoded.data(), by_channel, origin + x, count);

@@ -35,6 +35,12 @@ class Source {
   const std::vector<double>& units() const { return units_; }
   int64_t planes() const { return std::ssize(units_); }
 
+  // Whether kernels/rgb.h can take its samples.
+  bool is_rgb() const {
+    const TensorInfo& info = tensor_.info;
+    return info.type == DataType::kUint8 && info.channels == 3 && planes() == 3 && !scan_.has_holes;
+  }
+
   // Whether some samples are out of reach of any one centre.
   bool has_far_samples() const { return !limited_.empty(); }
   // Centres that serve most of `box`, and all of it if it is one pixel.

@@ -23,14 +23,17 @@ int64_t ChooseCells(const CellTable& cells, const CellQuery& query, int32_t* cho
   for (int64_t i = 0; i < cells.count; i += kWidth, index += hn::Set(kInts, kWidth)) {
     Vec squared = Splat(0);
     auto near = hn::FirstN(kFloats, std::min(cells.count - i, kWidth));
-    for (int64_t dim = 0; dim < cells.dims; ++dim) {
+    // Neighbours in the table are neighbours in the image, so most vectors end early.
+    for (int64_t dim = 0; dim < cells.dims && !hn::AllFalse(kFloats, near); ++dim) {
       const Vec distance = hn::Abs(Read(cells.outlines[dim + 1] + i) - Splat(query.middle[dim]));
       near = hn::And(near, distance <= Splat(query.reach[dim]));
       const Vec gap = hn::Max(distance - Splat(query.half_size[dim]), Splat(0));
       squared = hn::MulAdd(gap, gap, squared);
     }
+    if (hn::AllFalse(kFloats, near)) continue;
     const Vec log = hn::NegMulAdd(Splat(kLeastScale), squared, Read(cells.outlines[0] + i));
-    const auto counts = hn::RebindMask(kInts, hn::And(near, log >= Splat(query.least_log)));
+    const auto counts = hn::RebindMask(
+        kInts, hn::And(near, hn::And(log >= Splat(query.least_log), log < Splat(query.most_log))));
     hn::StoreU(hn::Compress(index, counts), kInts, chosen + count);
     count += hn::CountTrue(kInts, counts);
   }

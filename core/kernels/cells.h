@@ -30,12 +30,14 @@ struct CellQuery {
   const float* middle = nullptr;
   const float* half_size = nullptr;
   const float* reach = nullptr;
-  // The logarithm of the least weight that counts.
+  // A cell is wanted if the logarithm of the most that it can give is from the first to below the
+  // second.
   float least_log = 0;
+  float most_log = 0;
 };
 
-// Lists the cells that can give a pixel in the box a weight that counts, and returns how many they
-// are. `chosen` has room for a vector more than there are cells.
+// Lists the cells that are wanted, and returns how many they are. `chosen` has room for a vector
+// more than there are cells.
 int64_t ChooseCells(const CellTable& cells, const CellQuery& query, int32_t* chosen);
 
 // The most cells in one call of AddCells.

@@ -105,6 +105,25 @@ void Encode(const Encoding& encoding, const std::byte* samples, const float* cha
             [&](auto zero) { SaturateAll(exact, count, reinterpret_cast<decltype(zero)*>(out)); });
 }
 
+void EncodeResults(const Filling& filling, const float* results, const float* skip, int64_t count,
+                   std::byte* out) {
+  VisitType(filling.type, [=](auto zero) HWY_ATTR {
+    using T = decltype(zero);
+    T* HWY_RESTRICT samples = reinterpret_cast<T*>(out);
+    const auto encode = [=](auto stride) HWY_ATTR {
+      for (int64_t i = 0; i < count; ++i) {
+        const double value = filling.centre + results[i] * filling.unit;
+        const double raised = value > filling.min ? value : filling.min;
+        const T sample = Saturate<T>(raised < filling.max ? raised : filling.max);
+        const T kept = samples[i * stride];
+        samples[i * stride] = std::isnan(skip[i]) ? kept : sample;
+      }
+    };
+    // Only a constant stride gives vectors.
+    filling.stride == 1 ? encode(std::integral_constant<int, 1>()) : encode(filling.stride);
+  });
+}
+
 void Deinterleave(const float* samples, std::span<float* const> rows, int64_t first,
                   int64_t pixels) {
   const int64_t channels = std::ssize(rows);
@@ -175,6 +194,7 @@ namespace hdfilter::internal {
 
 HWY_EXPORT(Decode);
 HWY_EXPORT(Encode);
+HWY_EXPORT(EncodeResults);
 HWY_EXPORT(Deinterleave);
 HWY_EXPORT(Interleave);
 HWY_EXPORT(ExtractHoles);
@@ -195,6 +215,11 @@ void Deinterleave(const float* samples, std::span<float* const> rows, int64_t fi
 
 void Interleave(std::span<const float* const> rows, int64_t first, int64_t pixels, float* samples) {
   HWY_DYNAMIC_DISPATCH(Interleave)(rows, first, pixels, samples);
+}
+
+void EncodeResults(const Filling& filling, const float* results, const float* skip, int64_t count,
+                   std::byte* out) {
+  HWY_DYNAMIC_DISPATCH(EncodeResults)(filling, results, skip, count, out);
 }
 
 void ExtractHoles(float* row, int64_t count, float* holes) {

@@ -59,6 +59,20 @@ struct Encoding {
 void Encode(const Encoding& encoding, const std::byte* samples, const float* changes, int64_t count,
             double* exact, std::byte* out);
 
+// One channel of the output, whose samples are `stride` apart.
+struct Filling {
+  DataType type = DataType::kUint8;
+  int64_t stride = 1;
+  double centre = 0;
+  double unit = 1;
+  double min = 0;
+  double max = 0;
+};
+
+// Writes centre + result * unit, clamped, to each sample of `out` whose entry of `skip` is not NaN.
+void EncodeResults(const Filling& filling, const float* results, const float* skip, int64_t count,
+                   std::byte* out);
+
 // Moves `pixels` pixels between interleaved samples and one row per channel. A null row is skipped
 // when reading and is 0 when writing. Interleave rounds `pixels` up to whole vectors; Deinterleave
 // reads that far, but writes no more than `pixels`.

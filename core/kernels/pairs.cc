@@ -1,5 +1,8 @@
 #include "core/kernels/pairs.h"
 
+#include <algorithm>
+#include <limits>
+
 #include "core/base/block.h"
 
 #undef HWY_TARGET_INCLUDE
@@ -11,6 +14,53 @@
 HWY_BEFORE_NAMESPACE();
 namespace hdfilter::internal::HWY_NAMESPACE {
 namespace {
+
+// Packed features are in steps of 1 / kPackedScale.
+constexpr float kPackedScale = 256;
+
+// Adds the dot products of kPairRows rows of features with kOthers rows to `sums`.
+template <int kOthers, class Sum, class MulAdd>
+HWY_INLINE void AddDots(const PairPlanes& planes, int64_t own, int64_t other,
+                        Sum (&sums)[kPairRows * kOthers], const MulAdd& mul_add) {
+  const int64_t stride = planes.row_stride;
+  for (int64_t dim = 0; dim < planes.dims; ++dim) {
+    const float* plane = planes.features[dim];
+    Vec others[kOthers];
+    HDFILTER_EACH (j, kOthers) others[j] = ReadOnce(plane + other + j * stride);
+    HDFILTER_EACH (i, kPairRows) {
+      const Vec feature = ReadOnce(plane + own + i * stride);
+      HDFILTER_EACH (j, kOthers) {
+        sums[i * kOthers + j] = mul_add(feature, others[j], sums[i * kOthers + j]);
+      }
+    }
+  }
+}
+
+// Sets `dots` to those products, in the units of PairPlanes::features.
+template <int kOthers>
+HWY_INLINE void FindDots(const PairPlanes& planes, int64_t own, int64_t other,
+                         Vec (&dots)[kPairRows * kOthers]) {
+#if HWY_ARCH_X86 && HWY_TARGET <= HWY_SSE4
+  if (planes.packed) {
+    hn::Vec<decltype(kInts)> sums[kPairRows * kOthers];
+    HDFILTER_EACH (i, kPairRows * kOthers) sums[i] = hn::Zero(kInts);
+    AddDots<kOthers>(planes, own, other, sums, [](Vec a, Vec b, auto sum) HWY_ATTR {
+      // On x86 this adds both products of a lane to the first sum, and leaves the second alone.
+      const hn::Repartition<int16_t, Floats> halves;
+      auto unused = hn::Zero(kInts);
+      return hn::ReorderWidenMulAccumulate(kInts, hn::BitCast(halves, a), hn::BitCast(halves, b),
+                                           sum, unused);
+    });
+    HDFILTER_EACH (i, kPairRows * kOthers) {
+      dots[i] = hn::ConvertTo(kFloats, sums[i]) * Splat(2 / (kPackedScale * kPackedScale));
+    }
+    return;
+  }
+#endif
+  HDFILTER_EACH (i, kPairRows * kOthers) dots[i] = Splat(0);
+  AddDots<kOthers>(planes, own, other, dots,
+                   [](Vec a, Vec b, Vec sum) HWY_ATTR { return hn::MulAdd(a, b, sum); });
+}
 
 // Adds `weights(i, j)` x `of(j)`, summed over j, to row i at `sums`.
 template <int kRows, int kOthers, class Weight>
@@ -31,22 +81,12 @@ HWY_INLINE void AddSquare(const PairPlanes& planes, int64_t own, int64_t other,
                           const float* log_rows, float log_tap) {
   const int64_t stride = planes.row_stride;
   Vec weights[kPairRows * kOthers];
+  FindDots<kOthers>(planes, own, other, weights);
   HDFILTER_EACH (j, kOthers) {
     const Vec norm = Read(planes.norms + other + j * stride) + Splat(log_tap);
     HDFILTER_EACH (i, kPairRows) {
-      weights[i * kOthers + j] =
+      weights[i * kOthers + j] +=
           norm + Read(planes.norms + own + i * stride) + Splat(log_rows[j - i]);
-    }
-  }
-  for (int64_t dim = 0; dim < planes.dims; ++dim) {
-    const float* plane = planes.features[dim];
-    Vec others[kOthers];
-    HDFILTER_EACH (j, kOthers) others[j] = ReadOnce(plane + other + j * stride);
-    HDFILTER_EACH (i, kPairRows) {
-      const Vec feature = ReadOnce(plane + own + i * stride);
-      HDFILTER_EACH (j, kOthers) {
-        weights[i * kOthers + j] = hn::MulAdd(feature, others[j], weights[i * kOthers + j]);
-      }
     }
   }
   Exp2(planes.rough, weights);
@@ -104,6 +144,30 @@ void CentreRows(std::span<const float* const> planes, int64_t first, std::span<c
   }
 }
 
+bool CanPackFeatures() { return HWY_ARCH_X86 && HWY_TARGET <= HWY_SSE4; }
+
+void PackFeatures(std::span<const float* const> planes, int64_t first, std::span<const float> means,
+                  int64_t count, Rows<float> out, float* norms) {
+  const Vec limit = Splat(std::numeric_limits<int16_t>::max());
+  std::fill_n(norms, RoundUp(count, kWidth), 0.0F);
+  for (size_t i = 0; i < planes.size(); i += 2) {
+    for (int64_t x = 0; x < count; x += kWidth) {
+      Vec norm = Read(norms + x);
+      const auto quantize = [&](size_t plane) HWY_ATTR {
+        if (plane == planes.size()) return hn::Zero(kInts);
+        const Vec scaled =
+            (Read(planes[plane] + first + x) - Splat(means[plane])) * Splat(kPackedScale);
+        const Vec steps = hn::Round(hn::Min(hn::Max(scaled, hn::Neg(limit)), limit));
+        norm = hn::NegMulAdd(steps * Splat(1 / (kPackedScale * kPackedScale)), steps, norm);
+        return hn::ConvertTo(kInts, steps);
+      };
+      const auto low = hn::And(quantize(i), hn::Set(kInts, 0xffff));
+      Write(hn::BitCast(kFloats, hn::Or(low, hn::ShiftLeft<16>(quantize(i + 1)))), out[i / 2] + x);
+      Write(norm, norms + x);
+    }
+  }
+}
+
 void FindNorms(std::span<const float* const> planes, int64_t first, std::span<const float> means,
                int64_t count, float* norms) {
   InGroups<4>(DivideUp(count, kWidth), [&]<int kCount>(int64_t vector) HWY_ATTR {
@@ -148,6 +212,8 @@ namespace hdfilter::internal {
 
 HWY_EXPORT(AddPairs);
 HWY_EXPORT(CentreRows);
+HWY_EXPORT(CanPackFeatures);
+HWY_EXPORT(PackFeatures);
 HWY_EXPORT(FindNorms);
 HWY_EXPORT(DividePairSums);
 HWY_EXPORT(SubtractOwnShare);
@@ -164,6 +230,13 @@ void CentreRows(std::span<const float* const> planes, int64_t first, std::span<c
 void FindNorms(std::span<const float* const> planes, int64_t first, std::span<const float> means,
                int64_t count, float* norms) {
   HWY_DYNAMIC_DISPATCH(FindNorms)(planes, first, means, count, norms);
+}
+
+bool CanPackFeatures() { return HWY_DYNAMIC_DISPATCH(CanPackFeatures)(); }
+
+void PackFeatures(std::span<const float* const> planes, int64_t first, std::span<const float> means,
+                  int64_t count, Rows<float> out, float* norms) {
+  HWY_DYNAMIC_DISPATCH(PackFeatures)(planes, first, means, count, out, norms);
 }
 
 void DividePairSums(bool rough, int64_t channels, int64_t count, Rows<float> sums) {

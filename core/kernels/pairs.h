@@ -26,7 +26,13 @@ struct PairPlanes {
   int64_t row_stride = 0;
   // Whether weights may be off by up to 4%.
   bool rough = false;
+  // Whether the features come from PackFeatures. `dims` then counts its rows.
+  bool packed = false;
 };
+
+// Up to this norm, the rounding of a dot product changes a weight by about 0.1%. It is 75 sigmas
+// from the mean. A pixel beyond it may get any sums, but harms no other.
+inline constexpr float kLargestNorm = 4096;
 
 // The rows of pixels that are paired with their neighbours at once.
 inline constexpr int kPairRows = 4;
@@ -51,6 +57,14 @@ void AddPairs(const PairPlanes& planes, const RowPairs& rows);
 // Writes (plane - mean) x scale to the rows of `out`, for `count` pixels from `first`.
 void CentreRows(std::span<const float* const> planes, int64_t first, std::span<const float> means,
                 float scale, int64_t count, Rows<float> out);
+
+// Whether this processor multiplies 16-bit integers twice as fast as floats.
+bool CanPackFeatures();
+
+// If so, writes plane - mean as such integers, two planes to a row of `out`, and the norms that go
+// with them. That rounds a weight by about 0.3%, as long as a norm is no larger than kLargestNorm.
+void PackFeatures(std::span<const float* const> planes, int64_t first, std::span<const float> means,
+                  int64_t count, Rows<float> out, float* norms);
 
 // Writes -|planes - means|^2 for the same pixels.
 void FindNorms(std::span<const float* const> planes, int64_t first, std::span<const float> means,

@@ -14,14 +14,17 @@ namespace hdfilter::internal::HWY_NAMESPACE {
 namespace {
 
 // Whole pixels and, for all but very many channels, whole vectors.
-int64_t RunLength(int64_t channels) { return channels * (channels < 64 ? 64 : 1); }
+int64_t RunLength(int64_t channels) {
+  return channels * (channels < 8 ? 64 : channels < 64 ? 16 : 1);
+}
 
-template <class T>
-void TrackExtremes(const T* HWY_RESTRICT samples, int64_t count, IsMissing<T> is_missing,
-                   T* HWY_RESTRICT low, T* HWY_RESTRICT high, int32_t* HWY_RESTRICT missing) {
+// `skips(sample, i)` says which samples count as missing.
+template <class T, class Skips>
+void TrackExtremes(const T* HWY_RESTRICT samples, int64_t count, Skips skips, T* HWY_RESTRICT low,
+                   T* HWY_RESTRICT high, int32_t* HWY_RESTRICT missing) {
   for (int64_t i = 0; i < count; ++i) {
     const T sample = samples[i];
-    const bool skip = is_missing(sample);
+    const bool skip = skips(sample, i);
     const T for_low = skip ? std::numeric_limits<T>::max() : sample;
     const T for_high = skip ? std::numeric_limits<T>::lowest() : sample;
     low[i] = for_low < low[i] ? for_low : low[i];
@@ -31,17 +34,33 @@ void TrackExtremes(const T* HWY_RESTRICT samples, int64_t count, IsMissing<T> is
 }
 
 template <class T>
-void FindExtremesOf(const TensorView& tensor, const Range& pixels, std::span<Extremes> channels) {
+void FindExtremesOf(const TensorView& tensor, const Range& pixels, std::span<const Interval> within,
+                    std::span<Extremes> channels) {
   const int64_t count = tensor.info.channels;
   const int64_t run = RunLength(count);
   std::vector<T> low(run, std::numeric_limits<T>::max());
   std::vector<T> high(run, std::numeric_limits<T>::lowest());
   std::vector<int32_t> missing(run);
   const IsMissing<T> is_missing(StoredNodata(tensor.info));
-  const int64_t end = pixels.end * count;
-  for (int64_t first = pixels.begin * count; first < end; first += run) {
-    TrackExtremes(Samples<T>(tensor) + first, std::min(run, end - first), is_missing, low.data(),
-                  high.data(), missing.data());
+  const auto track = [&](auto skips) HWY_ATTR {
+    const int64_t end = pixels.end * count;
+    for (int64_t first = pixels.begin * count; first < end; first += run) {
+      TrackExtremes(Samples<T>(tensor) + first, std::min(run, end - first), skips, low.data(),
+                    high.data(), missing.data());
+    }
+  };
+  if (within.empty()) {
+    track([=](T sample, int64_t) HWY_ATTR { return is_missing(sample); });
+  } else {
+    std::vector<T> least(run);
+    std::vector<T> most(run);
+    for (int64_t i = 0; i < run; ++i) {
+      least[i] = i < count ? Saturate<T>(within[i].least) : least[i - count];
+      most[i] = i < count ? Saturate<T>(within[i].most) : most[i - count];
+    }
+    track([=, least = least.data(), most = most.data()](T sample, int64_t i) HWY_ATTR {
+      return static_cast<bool>(is_missing(sample) | (sample < least[i]) | (sample > most[i]));
+    });
   }
   for (int64_t i = 0; i < run; ++i) {
     channels[i % count].Merge(
@@ -94,9 +113,10 @@ void CollectTailsOf(const TensorView& tensor, const Range& pixels, std::span<con
 
 }  // namespace
 
-void FindExtremes(const TensorView& tensor, const Range& pixels, std::span<Extremes> channels) {
+void FindExtremes(const TensorView& tensor, const Range& pixels, std::span<Extremes> channels,
+                  std::span<const Interval> within) {
   VisitType(tensor.info.type,
-            [&](auto zero) { FindExtremesOf<decltype(zero)>(tensor, pixels, channels); });
+            [&](auto zero) { FindExtremesOf<decltype(zero)>(tensor, pixels, within, channels); });
 }
 
 void CollectTails(const TensorView& tensor, const Range& pixels, std::span<const uint8_t> active,
@@ -114,8 +134,9 @@ namespace hdfilter::internal {
 HWY_EXPORT(FindExtremes);
 HWY_EXPORT(CollectTails);
 
-void FindExtremes(const TensorView& tensor, const Range& pixels, std::span<Extremes> channels) {
-  HWY_DYNAMIC_DISPATCH(FindExtremes)(tensor, pixels, channels);
+void FindExtremes(const TensorView& tensor, const Range& pixels, std::span<Extremes> channels,
+                  std::span<const Interval> within) {
+  HWY_DYNAMIC_DISPATCH(FindExtremes)(tensor, pixels, channels, within);
 }
 
 void CollectTails(const TensorView& tensor, const Range& pixels, std::span<const uint8_t> active,

@@ -27,8 +27,16 @@ struct Extremes {
   }
 };
 
+// The values from `least` to `most`, which are both samples of the type or infinite.
+struct Interval {
+  double least = 0;
+  double most = 0;
+};
+
 // Merges those of `pixels`, which are at most 2^20, into one entry per channel.
-void FindExtremes(const TensorView& tensor, const Range& pixels, std::span<Extremes> channels);
+// If each channel is given an interval, the samples that are not `within` it count as missing.
+void FindExtremes(const TensorView& tensor, const Range& pixels, std::span<Extremes> channels,
+                  std::span<const Interval> within = {});
 
 // The valid samples below a threshold, and the number that equal it.
 struct Tail {

@@ -46,8 +46,7 @@ SampledError ErrorCheck::Measure(const Block& block, const Changes& changes, con
   const double floor = kEvenShare * total_risk / pixels;
   const double stratum = (1 + kEvenShare) * total_risk / static_cast<double>(samples);
 
-  SampledError result = {.samples = samples};
-  double sum_of_squares = 0;
+  std::vector<Vec3> drawn;
   size_t stretch = 0;
   double passed = 0;
   const auto mass = [&](size_t i) { return rows_[i].sum_below + floor * rows_[i].below; };
@@ -63,8 +62,15 @@ SampledError ErrorCheck::Measure(const Block& block, const Changes& changes, con
       chosen = i;
       reached += risks[i] + floor;
     }
+    drawn.push_back(changes.layout.Position(chosen));
+  }
 
-    const auto truth = exact_.FilterPixel(block, changes.layout.Position(chosen));
+  const Rows<const double> truths = exact_.FilterPixels(block, drawn);
+  SampledError result = {.samples = samples};
+  double sum_of_squares = 0;
+  for (int64_t sample = 0; sample < samples; ++sample) {
+    const int64_t chosen = changes.layout.Offset(drawn[sample]);
+    const double* truth = truths[sample] + 1;
     double squared = 0;
     for (int64_t c = 0; c < block.channels(); ++c) {
       const double error = std::abs(changes.planes[c][chosen] - truth[c]) * scales_[c];

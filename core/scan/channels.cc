@@ -10,24 +10,23 @@
 #include "core/scan/clusters.h"
 
 namespace hdfilter::internal {
-namespace {
 
-std::vector<Extremes> ScanExtremes(const TensorView& tensor, Monitor& monitor) {
+std::vector<Extremes> ScanExtremes(const TensorView& tensor, Monitor& monitor,
+                                   std::span<const Interval> within) {
   const int64_t pixels = tensor.info.pixels();
   const int64_t piece = PixelsPerPiece(tensor.info);
   const int64_t pieces = DivideUp(pixels, piece);
   std::vector found(Workers(pieces), std::vector<Extremes>(tensor.info.channels));
   ParallelFor(pieces, [&](int64_t index, int worker) {
     monitor.Poll();
-    FindExtremes(tensor, {index * piece, std::min(pixels, (index + 1) * piece)}, found[worker]);
+    FindExtremes(tensor, {index * piece, std::min(pixels, (index + 1) * piece)}, found[worker],
+                 within);
   });
   for (size_t worker = 1; worker < found.size(); ++worker) {
     for (size_t c = 0; c < found[0].size(); ++c) found[0][c].Merge(found[worker][c]);
   }
   return std::move(found[0]);
 }
-
-}  // namespace
 
 std::vector<double> DrawSamples(const TensorView& tensor, int channel, const Box& box) {
   constexpr int64_t kDraws = 63;
@@ -48,7 +47,9 @@ std::vector<double> DrawSamples(const TensorView& tensor, int channel, const Box
   return values;
 }
 
-int64_t PixelsPerPiece(const TensorInfo& info) { return DivideUp(1 << 19, info.channels); }
+int64_t PixelsPerPiece(const TensorInfo& info) {
+  return std::min<int64_t>(DivideUp(1 << 20, info.channels), 1 << 16);
+}
 
 ChannelScan ScanChannels(const TensorView& tensor, const std::vector<int>* known_empty,
                          Monitor& monitor) {

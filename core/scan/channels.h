@@ -6,10 +6,12 @@
 #include <algorithm>
 #include <cstdint>
 #include <limits>
+#include <span>
 #include <vector>
 
 #include "core/base/geometry.h"
 #include "core/base/monitor.h"
+#include "core/kernels/scan.h"
 #include "hdfilter/tensor.h"
 
 namespace hdfilter::internal {
@@ -51,6 +53,10 @@ struct ChannelScan {
 // `known_empty`, if given, lists the empty channels of the image of which `tensor` is a block.
 ChannelScan ScanChannels(const TensorView& tensor, const std::vector<int>* known_empty,
                          Monitor& monitor);
+
+// FindExtremes on the whole tensor.
+std::vector<Extremes> ScanExtremes(const TensorView& tensor, Monitor& monitor,
+                                   std::span<const Interval> within = {});
 
 // A few of the valid samples that a channel has in `box`, in ascending order.
 std::vector<double> DrawSamples(const TensorView& tensor, int channel, const Box& box);

@@ -2,11 +2,11 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <functional>
 #include <limits>
 #include <numeric>
 
-#include "core/base/parallel.h"
 #include "core/base/samples.h"
 
 namespace hdfilter::internal {
@@ -23,13 +23,9 @@ constexpr int64_t kFewestSamples = 8;
 // Rarer far values are more likely hot pixels than a fill value.
 constexpr double kLeastFillShare = 0.01;
 
-// Up to three clusters: a scene may have a background on either side.
-struct Split {
-  int64_t channel = 0;
-  // A sample above one of these belongs to the next cluster.
-  std::array<double, 2> limits = {kInfinity, kInfinity};
-  std::array<Cluster, 3> clusters{};
-};
+// Up to three clusters: a scene may have a background on either side. A sample above one of these
+// belongs to the next.
+using Split = std::array<double, 2>;
 
 // Splits at the two widest gaps between the draws and the extremes, if one of the parts is narrow
 // beside the widest.
@@ -46,9 +42,9 @@ std::optional<Split> ProposeSplit(const Channel& channel, std::vector<double> va
   const double widest_gap = gap(cuts[0]);
   std::ranges::sort(cuts);
 
-  Split split = {.channel = channel.index};
+  Split split = {kInfinity, kInfinity};
   for (size_t i = 0; i < cuts.size(); ++i) {
-    split.limits[i] = std::midpoint(values[cuts[i] - 1], values[cuts[i]]);
+    split[i] = std::midpoint(values[cuts[i] - 1], values[cuts[i]]);
   }
   cuts.push_back(values.size());
   size_t first = 0;
@@ -60,20 +56,22 @@ std::optional<Split> ProposeSplit(const Channel& channel, std::vector<double> va
   return std::nullopt;
 }
 
-template <class T>
-void CountSamples(const TensorView& tensor, const Range& pixels, std::vector<Split>& splits) {
-  const IsMissing<T> is_missing(StoredNodata(tensor.info));
-  for (int64_t pixel = pixels.begin; pixel < pixels.end; ++pixel) {
-    const T* samples = Samples<T>(tensor) + pixel * tensor.info.channels;
-    for (Split& split : splits) {
-      if (is_missing(samples[split.channel])) continue;
-      const double value = samples[split.channel];
-      Cluster& cluster = split.clusters[(value > split.limits[0]) + (value > split.limits[1])];
-      if (value < cluster.min) cluster.min = value;
-      if (value > cluster.max) cluster.max = value;
-      ++cluster.count;
-    }
-  }
+// The samples of a type that lie in one part of a split.
+Interval PartOf(const Split& split, size_t part, DataType type) {
+  return VisitType(type, [&](auto zero) {
+    using T = decltype(zero);
+    const auto last = [](double limit) -> double {
+      return Saturate<T>(std::is_integral_v<T> ? std::floor(limit) : limit);
+    };
+    Interval interval = {-kInfinity, part < split.size() ? last(split[part]) : kInfinity};
+    if (part == 0) return interval;
+    const double before = last(split[part - 1]);
+    if (before >= std::numeric_limits<T>::max()) return Interval{1, 0};
+    interval.least = std::is_integral_v<T>
+                         ? before + 1
+                         : std::nextafter(static_cast<T>(before), std::numeric_limits<T>::max());
+    return interval;
+  });
 }
 
 // The distance from clusters `first` to `last` to the nearest of the others.
@@ -89,31 +87,24 @@ void FindClusters(const TensorView& tensor, std::span<const std::vector<double>>
                   std::span<Channel> channels, Monitor& monitor) {
   // Eight bits leave no room for a gap that matters.
   if (SizeOf(tensor.info.type) == 1) return;
-  std::vector<Split> splits;
-  std::vector<Channel*> owners;
+  std::vector<std::pair<Channel*, Split>> splits;
   for (size_t i = 0; i < channels.size(); ++i) {
-    if (const std::optional<Split> split = ProposeSplit(channels[i], draws[i])) {
-      splits.push_back(*split);
-      owners.push_back(&channels[i]);
-    }
+    if (const auto split = ProposeSplit(channels[i], draws[i]))
+      splits.emplace_back(&channels[i], *split);
   }
-  if (splits.empty()) return;
-
-  const int64_t pixels = tensor.info.pixels();
-  const int64_t piece = PixelsPerPiece(tensor.info);
-  const int64_t pieces = DivideUp(pixels, piece);
-  std::vector found(Workers(pieces), splits);
-  ParallelFor(pieces, [&](int64_t index, int worker) {
-    monitor.Poll();
-    const Range range = {index * piece, std::min(pixels, (index + 1) * piece)};
-    VisitType(tensor.info.type,
-              [&](auto zero) { CountSamples<decltype(zero)>(tensor, range, found[worker]); });
-  });
-  for (size_t i = 0; i < splits.size(); ++i) {
-    for (size_t part = 0; part < splits[i].clusters.size(); ++part) {
-      Cluster all;
-      for (const std::vector<Split>& worker : found) all.Merge(worker[i].clusters[part]);
-      if (all.count > 0) owners[i]->clusters.push_back(all);
+  for (size_t part = 0; part <= Split().size() && !splits.empty(); ++part) {
+    std::vector<Interval> within(tensor.info.channels);
+    const auto reaches = [&](const auto& each) {
+      return part == 0 || each.first->max > each.second[part - 1];
+    };
+    if (std::ranges::none_of(splits, reaches)) break;
+    for (const auto& [channel, split] : splits)
+      within[channel->index] = PartOf(split, part, tensor.info.type);
+    const std::vector<Extremes> found = ScanExtremes(tensor, monitor, within);
+    for (const auto& [channel, split] : splits) {
+      const auto [min, max, others] = found[channel->index];
+      if (others < tensor.info.pixels())
+        channel->clusters.push_back({min, max, tensor.info.pixels() - others});
     }
   }
 }

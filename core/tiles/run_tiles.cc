@@ -8,6 +8,7 @@
 
 #include "core/base/parallel.h"
 #include "core/base/subnormals.h"
+#include "core/kernels/matrix.h"
 
 namespace hdfilter::internal {
 namespace {
@@ -85,6 +86,10 @@ void CloseFilling(const Block& block, Changes& changes, Tally& tally) {
     const float* receives = block.receives + block.layout.Offset(start);
     const float* marks = block.lacking + block.layout.Offset(start);
     float* results = changes.planes[0] + changes.layout.Offset(start);
+    for (int64_t c = 0; c < block.channels(); ++c) {
+      float* row = results + c * changes.planes.stride();
+      Blend(row, 1, block.values[c] + block.layout.Offset(start), 1, width, row);
+    }
     int32_t missing = 0;
     int32_t left = 0;
     for (int64_t x = 0; x < width; ++x) {

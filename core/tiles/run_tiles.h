@@ -34,7 +34,7 @@ Tally RunTiles(const Tiling& tiling, int64_t planes, const TileFilterFactory& ma
 // The pixels of `tile` that receive a result.
 int64_t CountValid(const Block& block, const Box& tile);
 
-// If the block's pixels were being filled, says so in `changes` and counts them in `tally`.
+// If the block's pixels were being filled, turns `changes` into results and counts them in `tally`.
 void CloseFilling(const Block& block, Changes& changes, Tally& tally);
 
 }  // namespace hdfilter::internal

@@ -5,7 +5,7 @@ target_compile_definitions(core_test_support INTERFACE ${HDFILTER_HWY_DEFINITION
 target_link_libraries(core_test_support PUBLIC hdfilter::core hwy::hwy TBB::tbb)
 
 hdfilter_test(core_test SOURCES auto_test.cc cases_test.cc exact_test.cc exp2_test.cc filter_test.cc
-                                fill_test.cc hostile_test.cc LIBRARIES core_test_support)
+                                fill_test.cc hostile_test.cc routes_test.cc LIBRARIES core_test_support)
 if(HDFILTER_BUILD_CLIENT)
   hdfilter_test(real_data_test SOURCES real_data_test.cc LIBRARIES core_test_support hdfilter_formats)
 endif()

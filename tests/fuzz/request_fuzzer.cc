@@ -75,7 +75,16 @@ v1::FilterHeader MakeHeader(Choices& choices) {
   if (choices.OneIn(8)) options.set_target_psnr_db(10 * Real(choices));
   if (choices.OneIn(8)) options.set_peak(Real(choices));
   if (choices.OneIn(8)) options.mutable_monte_carlo()->set_sample_ratio(Real(choices));
-  if (choices.OneIn(4)) *header.mutable_guide() = MakeTensor(choices, shape);
+  options.set_fill(choices.OneIn(4));
+  if (choices.OneIn(6)) {
+    *header.mutable_weights() = MakeTensor(choices, shape);
+    header.mutable_weights()->clear_channels();
+  }
+  options.set_upsample(choices.OneIn(6));
+  for (int axis = 0; options.upsample() && axis < shape.size(); ++axis) {
+    shape[axis] = std::max(shape[axis], Count(choices, 30));
+  }
+  if (options.upsample() || choices.OneIn(4)) *header.mutable_guide() = MakeTensor(choices, shape);
   if (choices.OneIn(8)) {
     *header.mutable_extra_guide() = MakeTensor(choices, shape);
     AddReals(choices, options.mutable_extra_sigma());

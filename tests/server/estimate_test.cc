@@ -88,7 +88,7 @@ class Draw {
     std::ranges::shuffle(input.shape, random_);
     if (OneIn(4)) input.nodata = 0;
     inputs.input.info = input;
-    options.border = OneOf({Border::kReflect, Border::kReplicate, Border::kClip});
+    options.border = OneOf({Border::kReflect, Border::kReplicate, Border::kClip, Border::kWrap});
     options.calibrate_only = OneIn(8);
     if (OneIn(6)) options.region = {std::vector<int64_t>(input.shape.size()), Part(input.shape)};
     if (OneIn(5)) {
@@ -98,12 +98,13 @@ class Draw {
       options = {.operation = denoise, .region = options.region};
     } else {
       DrawKernelFilter();
+      if (OneIn(3)) DrawGivers();
     }
   }
 
   // Gives the tensors noise, of which a random share is 0.
   void Fill() {
-    for (TensorView* view : {&inputs.input, inputs.guide ? &*inputs.guide : nullptr}) {
+    for (TensorView* view : {&inputs.input, inputs.guide ? &*inputs.guide : nullptr, inputs.weights ? &*inputs.weights : nullptr}) {
       if (view == nullptr) continue;
       Tensor& tensor = tensors_.emplace_back(Tensor::Allocate(view->info).value());
       const auto zeros = OneOf<uint32_t>({0, 1, 250});
@@ -123,7 +124,7 @@ class Draw {
 
   std::string Describe() const {
     return absl::StrCat(proto::ToProto(inputs.input.info).ShortDebugString(),
-                        " guide channels: ", inputs.guide ? inputs.guide->info.channels : 0, " ",
+                        " guide: ", inputs.guide ? proto::ToProto(inputs.guide->info).ShortDebugString() : "none", inputs.weights ? " with weights " : " ",
                         proto::ToProto(options).ShortDebugString());
   }
 
@@ -154,6 +155,19 @@ class Draw {
                             .pca_dims = OneIn(4) ? 0 : Count(256)};
     if (OneIn(3)) options.method = Method::kMonteCarlo;
     options.monte_carlo = {.sample_ratio = Real(1e-4, 1), .whole_image = OneIn(3)};
+  }
+
+  void DrawGivers() {
+    TensorInfo& input = inputs.input.info;
+    options.method = OneOf({Method::kAuto, Method::kAuto, Method::kExact});
+    options.fill = OneIn(2);
+    if (options.fill) input.nodata = 0;
+    options.upsample = std::holds_alternative<Bilateral>(options.operation) && OneIn(2);
+    if (options.upsample) {
+      inputs.guide = {{.shape = input.shape, .channels = OneOf({1, 3})}};
+      input.shape = Part(input.shape);
+    }
+    if (OneIn(2)) inputs.weights = {{.shape = input.shape, .channels = 1}};
   }
 
   bool OneIn(int count) { return random_() % count == 0; }

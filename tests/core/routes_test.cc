@@ -1,0 +1,207 @@
+// The routes of "auto" for many dimensions, each run on a whole small image whatever its price.
+
+#include <gtest/gtest.h>
+
+#include <cmath>
+#include <functional>
+#include <optional>
+
+#include "core/auto/cell_route.h"
+#include "core/auto/pair_route.h"
+#include "core/auto/patch_route.h"
+#include "core/auto/subspace_route.h"
+#include "tests/core/dice.h"
+#include "tests/core/support.h"
+#include "tests/core/targets.h"
+
+namespace hdfilter::internal {
+namespace {
+
+using test::At;
+using test::Dice;
+using test::kNan;
+using test::Make;
+using test::MakeScene;
+using test::MustFilter;
+using test::Values;
+
+// The route's result, with no check, or nothing if it gave up.
+std::optional<Tensor> RunRoute(Route& route, const Inputs& inputs, const Options& options) {
+  const ProgressHook no_hook;
+  Monitor monitor(no_hook);
+  StageClock clock;
+  const Spec spec = MakeSpec(inputs, options);
+  const Scene scene = Scene::Open(inputs, options, spec, monitor, clock).value();
+  Tensor output = Tensor::Allocate(OutputInfo(EnlargedInfo(inputs), options)).value();
+  const Sink sink(scene.input(), spec.region, output.info(), output.bytes());
+  const Job job = {options, scene, sink, monitor, clock};
+  const Target target(scene, options.target_psnr_db);
+  Tile tile(job, target);
+  Changes changes;
+  changes.Reset(spec.region, scene.input().planes());
+  tile.Begin(0, changes, clock);
+  tile.Load(route.Needs(tile));
+  tile.ripples = route.Ripples();
+  if (tile.valid == 0 || changes.planes.count() == 0 || !route.Run(tile, {.rival_price = 1e30}))
+    return std::nullopt;
+  sink.Write(changes);
+  return output;
+}
+
+std::vector<double> Exact(const Inputs& inputs, Options options) {
+  options.method = Method::kExact;
+  return Values(MustFilter(inputs, options).output);
+}
+
+Options RandomOptions(Dice& dice, const std::vector<int64_t>& shape) {
+  // The higher target rules out rough weights.
+  Options options = {.target_psnr_db = dice.OneIn(2) ? 50.0 : 80.0,
+                     .border = static_cast<Border>(dice.Between(0, 3)),
+                     .output_type = DataType::kFloat64};
+  if (!dice.OneIn(3)) return options;
+  Region& region = options.region.emplace();
+  for (const int64_t extent : shape) {
+    region.offset.push_back(dice.Between(0, extent - 1));
+    region.shape.push_back(dice.Between(1, extent - region.offset.back()));
+  }
+  return options;
+}
+
+class RoutesTest : public test::OnEveryTarget {
+ protected:
+  // One route serves all requests, as it serves one tile after another.
+  static void ExpectMatchOnRandomRequests(Route& route, bool nlm) {
+    int ran = 0;
+    for (int seed = 0; seed < 150; ++seed) {
+      SCOPED_TRACE(testing::Message() << "seed " << seed);
+      Dice dice(seed);
+      const std::vector<int64_t> shape = seed % 10 == 0 ? dice.LargeShape() : dice.Shape();
+      const Tensor input = dice.Noise(shape, dice.OneIn(2));
+      const Tensor guide = dice.Noise(shape, dice.OneIn(3));
+      const Inputs inputs = {input.view(),
+                             dice.OneIn(2) ? std::optional(guide.view()) : std::nullopt};
+      Options options = RandomOptions(dice, shape);
+      options.operation = Bilateral{
+          dice.OneOrMany(std::ssize(shape), 0.2, shape.size() == 3 ? 1 : 7), {dice.Real(10, 100)}};
+      if (nlm) {
+        Nlm& patches = options.operation.emplace<Nlm>(
+            Nlm{.sigma_range = {dice.LogUniform(3, 500)}, .pca_dims = 0});
+        for (size_t axis = 0; axis < shape.size(); ++axis) {
+          patches.patch_radii.push_back(dice.Between(axis == 0 ? 1 : 0, shape.size() == 3 ? 1 : 3));
+          patches.search_radii.push_back(dice.Between(0, axis + 1 == shape.size() ? 18 : 3));
+        }
+      }
+      const std::optional<Tensor> result = RunRoute(route, inputs, options);
+      if (!result) continue;
+      ++ran;
+      // Values span 100, and rough weights are up to 4% off either way.
+      EXPECT_LE(test::MaxDifference(Values(*result), Exact(inputs, options)),
+                options.target_psnr_db == 50 ? 2 : 0.02);
+    }
+    EXPECT_GE(ran, 130);
+  }
+};
+
+TEST_P(RoutesTest, PairsMatchExact) {
+  PairRoute route;
+  ExpectMatchOnRandomRequests(route, /*nlm=*/false);
+}
+
+TEST_P(RoutesTest, RunningSumsMatchExact) {
+  PatchRoute route;
+  ExpectMatchOnRandomRequests(route, /*nlm=*/true);
+}
+
+TEST_P(RoutesTest, OutliersSpoilNeitherDotProductsNorRunningSums) {
+  const TensorInfo info = {.type = DataType::kFloat32, .shape = {60, 50}, .channels = 2};
+  const std::vector<double> scene = Values(MakeScene(info, 1));
+  const Tensor guide = Make(info, [&](At at) {
+    const double sample = scene[(at.y * 50 + at.x) * 2 + at.c];
+    return at.y == 7 && at.x >= 20 && at.x < 23 ? 1e5 + sample : sample;
+  });
+  const Tensor input = MakeScene(info, 2);
+  const Inputs inputs = {input.view(), guide.view()};
+  const Options options = {.operation = Nlm{{60}, 1, 4, 0}, .target_psnr_db = 80};
+  PairRoute pairs;
+  PatchRoute patches;
+  for (Route* route : std::array<Route*, 2>{&pairs, &patches}) {
+    EXPECT_LE(test::MaxDifference(Values(RunRoute(*route, inputs, options).value()),
+                                  Exact(inputs, options)),
+              0.05);
+  }
+}
+
+TEST_P(RoutesTest, SubspaceKeepsARareSpectrumThatItsComponentsLack) {
+  // Mixtures of three spectra, and four neighbours with a narrow line of their own.
+  Dice dice(0);
+  std::array<double, 3> amounts{};
+  const Tensor cube =
+      Make({.type = DataType::kFloat32, .shape = {70, 90}, .channels = 60}, [&](At at) {
+        if (at.c == 0)
+          amounts = {at.x + dice.Real(0, 20), at.y / 35 * 50 + dice.Real(0, 20), dice.Real(0, 20)};
+        if (at.x == 5 && at.y == 5) return kNan;
+        const double line = at.x / 2 == 20 && at.y / 2 == 10 && at.c == 17 ? 150 : 0;
+        return amounts[0] + amounts[1] * std::sin(at.c / 9.0) + amounts[2] * at.c / 60 + line;
+      });
+  for (const Border border : {Border::kReflect, Border::kClip}) {
+    const Options options = {.operation = Bilateral{{2}, {100}}, .border = border};
+    SubspaceRoute route;
+    const std::vector<double> result = Values(RunRoute(route, {cube.view()}, options).value());
+    EXPECT_LE(route.components(), 4);
+    EXPECT_LE(test::MaxDifference(result, Exact({cube.view()}, options)), 1);
+  }
+}
+
+TEST_P(RoutesTest, CellsMeetTheTargetWithAnyBorderWeightsAndUpsampling) {
+  for (int seed = 0; seed < 12; ++seed) {
+    SCOPED_TRACE(testing::Message() << "seed " << seed);
+    Dice dice(seed);
+    const std::array<std::vector<int64_t>, 3> shapes = {{{900}, {50, 70}, {3, 40, 44}}};
+    const std::vector<int64_t>& shape = shapes[seed % 3];
+    std::vector<int64_t> small = shape;
+    if (seed % 2 == 0) small.back() = small.back() * 2 / 5;
+    const Tensor input = MakeScene({.shape = small, .channels = dice.Between(1, 6)}, seed);
+    const Tensor guide = MakeScene({.shape = shape, .channels = dice.Between(1, 3)}, seed + 1);
+    const Tensor weights = Make({.shape = small}, [&](At) { return dice.Between(0, 9); });
+    Inputs inputs = {input.view(), guide.view()};
+    if (dice.OneIn(2)) inputs.weights = weights.view();
+    std::vector<double> sigma_space(shape.size(), 9);
+    if (shape.size() == 3) sigma_space[0] = 0;
+    const Options options = {.operation = Bilateral{sigma_space, {30}},
+                             .border = static_cast<Border>(seed / 3),
+                             .output_type = DataType::kFloat64,
+                             .upsample = true};
+    CellRoute route;
+    EXPECT_GE(
+        test::Psnr(Values(RunRoute(route, inputs, options).value()), Exact(inputs, options), 255),
+        50);
+  }
+}
+
+INSTANTIATE_ON_EVERY_TARGET(RoutesTest);
+
+TEST(ManyDimensionsTest, AutoApproximatesAndReportsItsError) {
+  const Tensor picture = MakeScene({.shape = {140, 280}, .channels = 3}, 1, 20);
+  const Tensor cube =
+      MakeScene({.type = DataType::kUint16, .shape = {90, 140}, .channels = 80}, 2, 1);
+  const Tensor classes = MakeScene({.shape = {110, 130}, .channels = 21}, 3, 30);
+  const Tensor colours = MakeScene({.shape = {110, 130}, .channels = 3}, 4, 8);
+  const std::vector<std::pair<Inputs, Options>> requests = {
+      {{picture.view()}, {.operation = Nlm{{125}}}},
+      {{picture.view()}, {.operation = Nlm{{120}, 2, 5, 0}}},
+      {{cube.view()}, {.operation = Bilateral{{2}, {200}}}},
+      {{classes.view(), colours.view()},
+       {.operation = Bilateral{{30}, {13}}, .border = Border::kClip}}};
+  for (auto [inputs, options] : requests) {
+    options.output_type = DataType::kFloat64;
+    const Result result = MustFilter(inputs, options);
+    const double truth =
+        test::Psnr(Values(result.output), Exact(inputs, options), result.report.error.peak);
+    EXPECT_EQ(result.report.method, Method::kAuto);
+    EXPECT_GE(truth, 50);
+    EXPECT_NEAR(result.report.error.psnr_db, truth, 2);
+  }
+}
+
+}  // namespace
+}  // namespace hdfilter::internal
