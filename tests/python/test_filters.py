@@ -53,7 +53,11 @@ def test_bilateral_is_the_definition(client):
             "bilateral",
             {**SIGMAS, "method": "nystrom", "landmarks": 5, "landmark_selection": "uniform"},
         ),
+        ("bilateral", {**SIGMAS, "weights": GUIDES["guide"], "border": "wrap"}),
+        ("bilateral", {**SIGMAS, "nodata": IMAGE[3, 4, 0], "fill": True}),
+        ("bilateral", {**SIGMAS, "guide": scene(50, 93), "upsample": True}),
         ("nlm", {"sigma_range": 40}),
+        ("nlm", {"sigma_range": 40, "patch_radius": [1, 2], "search_radius": [0, 5]}),
         ("nlm", {"sigma_range": 40, "method": "monte-carlo", "sample_ratio": 0.3, "seed": 3}),
         ("nlm", {"sigma_range": 40, "method": "monte-carlo", "whole_image": True}),
         ("nlm", {"sigma_range": 30, "patch_radius": 1, "search_radius": 4, "pca_dims": 0}),
@@ -65,7 +69,7 @@ def test_bilateral_is_the_definition(client):
 def test_arguments_mean_what_the_clis_flags_do(server, client, tmp_path, operation, arguments):
     flags = []
     for name, value in arguments.items():
-        if name in GUIDES:
+        if np.ndim(value) > 1:
             np.save(tmp_path / name, value)
             value = tmp_path / f"{name}.npy"
         values = "" if value is True else "=" + ",".join(map(str, np.ravel(value).tolist()))
@@ -107,7 +111,7 @@ def test_pass_through_and_alpha_channels_are_copied(client):
         ({"radius": 2.5}, "radius is 2.5"),
         ({"seed": -1}, "seed is -1"),
         ({"peak": [1, 2]}, r"peak is \[1, 2\]"),
-        ({"border": "wrap"}, "border is 'wrap': it must be one of reflect, replicate, clip"),
+        ({"border": "zero"}, "border is 'zero': it must be one of reflect, replicate, clip, wrap"),
         ({"method": "monte-carlo"}, "applies to nlm only"),
         ({"landmarks": 0}, "landmarks is 0"),
         ({"sample_ratio": 2}, "sample_ratio is 2"),
