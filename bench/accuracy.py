@@ -39,6 +39,8 @@ class Run:
     worst: float
     local_share: float
     """Of the boxes that meet the local condition."""
+    filled_db: float
+    """The true PSNR of the filled pixels alone."""
 
 
 def grey_truth(volume: Array, sigma_space: float, sigma_range: float) -> Array:
@@ -99,22 +101,39 @@ def local_rms(differences: Array, valid: Array) -> Array:
     return np.asarray(np.sqrt(sums[counts > 0] / counts[counts > 0]))
 
 
+def enlarged(image: Array, shape: tuple[int, ...]) -> Array:
+    """Each pixel of an upsampled result changes from the input's pixel that it lies in."""
+    for axis, (coarse, fine) in enumerate(zip(image.shape, shape, strict=True)):
+        if fine > coarse:
+            image = image.take((2 * np.arange(fine) + 1) * coarse // (2 * fine), axis)
+    return image
+
+
 def judge(case: Case, setting: str, target: int, result: Result, exact: Array) -> Run:
     error = {name: float(value) for name, value in result.report["error"].items()}
     valid = np.isfinite(exact)
+    before = enlarged(case.image, exact.shape)
     with np.errstate(invalid="ignore"):
         # A result that is not finite where the exact one is counts as infinitely wrong.
         off = np.nan_to_num(np.where(valid, result.array - exact, 0), nan=np.inf, posinf=np.inf)
-        changes = np.where(valid, exact - case.image, 0)
+        changes = np.where(valid, exact - before, 0)
+    # The report is of all pixels, but the filled ones must meet the target by themselves.
+    filled = np.isnan(changes)
+    if filled.any():
+        with np.errstate(divide="ignore"):
+            filled_db = float(10 * np.log10(error["peak"] ** 2 / np.mean(off[filled] ** 2)))
+    else:
+        filled_db = math.inf
     with np.errstate(divide="ignore", over="ignore"):
         true_db = float(10 * np.log10(error["peak"] ** 2 * valid.sum() / (off**2).sum()))
-        errors = local_rms(off, valid)
+        errors = local_rms(np.where(filled, 0, off), valid & ~filled)
     rounding = 0.3 if np.issubdtype(case.image.dtype, np.integer) else 0
     floor = max(error["peak"] * 10 ** (-(target + 35) / 20), rounding)
-    allowed = np.maximum(0.2 * 10 ** ((50 - target) / 20) * local_rms(changes, valid), floor)
+    moved = local_rms(np.nan_to_num(changes), valid & ~filled)
+    allowed = np.maximum(0.2 * 10 ** ((50 - target) / 20) * moved, floor)
     reported = error["psnr_db"], error["psnr_lower_db"]
     worst, local_share = float(np.abs(off).max()), float(np.mean(errors <= allowed))
-    return Run(case, setting, target, true_db, *reported, worst, local_share)
+    return Run(case, setting, target, true_db, *reported, worst, local_share, filled_db)
 
 
 def measure(case: Case, turn: int, arguments: argparse.Namespace) -> Iterator[Run]:
@@ -143,12 +162,12 @@ def summarize(group: str, runs: list[Run]) -> bool:
     honest = np.mean([abs(run.reported_db - run.true_db) <= 2 for run in judged] or [True])
     bounded = np.mean([run.lower_db <= run.true_db for run in judged] or [True])
     local = np.mean([run.local_share for run in runs])
-    margin = min(run.true_db - run.target for run in runs)
+    margin = min(min(run.true_db, run.filled_db) - run.target for run in runs)
     pictures = [run for run in runs if run.target == 50 and run.case.is_8_bit_picture]
     worst = f"{max(run.worst for run in pictures):.1f}" if pictures else "-"
     shares = (f"{honest:.1%}", f"{bounded:.1%}") if judged else ("-", "-")
     row(group, f"{len(runs)}", f"{margin:+.1f}", f"{local:.2%}", worst, f"{len(judged)}", *shares)
-    failed = [run for run in runs if not run.true_db >= run.target]
+    failed = [run for run in runs if not min(run.true_db, run.filled_db) >= run.target]
     failed += [run for run in pictures if run.worst > WORST_LEVELS]
     for run in failed if group != "all" else []:
         outcome = f"{run.true_db:.1f} dB, worst error {run.worst:.1f}"

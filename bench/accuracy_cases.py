@@ -34,6 +34,8 @@ def cases() -> Iterator[Case]:
     yield from familiar()
     yield from unfamiliar()
     yield from heavy_tailed()
+    yield from many_dimensions()
+    yield from incomplete()
 
 
 def familiar() -> Iterator[Case]:
@@ -49,7 +51,7 @@ def familiar() -> Iterator[Case]:
         yield Case("classic", name, data.picture(f"classic/{name}"))
     for kernel in ("exponential", "lorentz"):
         yield Case("other kernels", kernel, data.kodak(5)[:320, :384], {"range_kernel": kernel})
-    for border in ("replicate", "clip"):
+    for border in ("replicate", "clip", "wrap"):
         yield Case("other borders", border, data.kodak(15)[192:, :384], {"border": border})
     yield Case("cubes", "cave", data.cave()[128:384, 128:384])
     yield Case("cubes", "jasper", data.jasper_ridge())
@@ -113,6 +115,53 @@ def heavy_tailed() -> Iterator[Case]:
     sunny = data.hdr("Garden")[:256, :256].copy()
     sunny[40:45, 60:65] = 5e4
     yield Case(group, "sun", sunny, range_shares=WIDE)
+
+
+def many_dimensions() -> Iterator[Case]:
+    """For the routes with pairs and with cells. No constant was fitted on these."""
+    random = np.random.default_rng(2)
+    group = "whole patches"
+    shares = (0.15, 0.4, 1, 2.5)
+    for name in ("astronaut.png", "page.png", "logo.png"):
+        clean = data.bundled(name)[:200, :300]
+        image = np.clip(random.normal(clean, 15), 0, 255).astype(np.uint8)
+        yield Case(group, f"noisy-{name}", image, {}, shares, {"patch_radius": 2, "pca_dims": 0})
+    volume = data.tiff_stack("calcium_imaging.tif")[:12]
+    yield Case(group, "frames", volume, {}, shares, {"patch_radius": 1, "pca_dims": 0})
+    for name in ("coffee.png", "logo.png"):
+        guide = data.bundled(name)[:200, :260]
+        logits = guide @ random.normal(0, 0.02, (3, 12)) + random.normal(0, 1, (200, 260, 12))
+        classes = np.exp(logits) / np.exp(logits).sum(-1, keepdims=True)
+        options = {"guide": guide}
+        yield Case("class probabilities", f"classes-{name}", classes, options, (0.02, 0.05, 0.1, 0.25))
+
+
+def incomplete() -> Iterator[Case]:
+    """Filling, weights and upsampling. No constant was fitted on these."""
+    random = np.random.default_rng(3)
+    guide = data.picture("guided/motorcycle_left.png")[100:400, 200:600, :3]
+    depth = data.depth()[100:400, 200:600]
+    picture = data.bundled("chelsea.png").astype(np.float32)
+    for known in (0.01, 0.05, 0.3, 0.7, 0.9, 0.99):
+        for name, image, options in (("depth", depth, {"guide": guide}), ("picture", picture, {})):
+            kept = random.random((*image.shape[:-1], 1)) < known
+            sparse = np.where(kept, image, np.float32("nan"))
+            yield Case("filled pixels", f"{name}-{known}", sparse, {"fill": True, **options})
+    kinect = np.where(data.kinect_depth() % 65535 == 0, np.float32("nan"), data.kinect_depth())
+    colour = data.picture("../noise/kinect/color.jpg")
+    yield Case("filled pixels", "kinect-holes", kinect, {"fill": True, "guide": colour})
+
+    photograph = data.bundled("astronaut.png")[:300, :400]
+    y, x = np.mgrid[:300, :400, :1][:2]
+    for name, weights in (
+        ("even", random.random((300, 400, 1))),
+        ("heavy", random.lognormal(0, 3, (300, 400, 1))),
+        ("clouds", (np.sin(x / 23) + np.sin(y / 31) < 1).astype(np.uint8)),
+    ):
+        yield Case("weights", f"weights-{name}", photograph, {"weights": weights})
+    upsample = {"guide": guide, "upsample": True}
+    yield Case("upsampling", "half", np.nan_to_num(depth[::2, ::2], nan=3000), upsample)
+    yield Case("upsampling", "mask", 255 * (depth[1::3, 1::3] < 2600).astype(np.uint8), upsample)
 
 
 def poster(seed: int) -> Array:

@@ -1,12 +1,14 @@
-"""The other bilateral filters, behind one signature, and a fair way to time them."""
+"""The other filters, and a fair way to time them."""
 
 import json
+import math
 import statistics
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
@@ -18,26 +20,59 @@ Timed = tuple[float, Array]
 """Seconds, and the result."""
 
 
-def _timed(call: Callable[[], Array], like: Array) -> Timed:
+def timed(call: Callable[[], Array], like: Array) -> Timed:
     start = time.perf_counter()
     result = call()
     return time.perf_counter() - start, result.reshape(like.shape)
 
 
+def _bilateral_arguments(
+    image: Array, sigma_space: float, sigma_range: float, radius: int | None
+) -> tuple[int, float, float]:
+    """As docs/cli.md converts them. With no radius, OpenCV takes 1.5 sigma_space."""
+    return 2 * radius + 1 if radius else -1, sigma_range * math.sqrt(image.shape[-1]), sigma_space
+
+
 def opencv(image: Array, sigma_space: float, sigma_range: float, radius: int | None) -> Timed:
-    """With no radius, OpenCV takes 1.5 sigma_space."""
-    diameter = 2 * radius + 1 if radius else -1
-    return _timed(lambda: cv2.bilateralFilter(image, diameter, sigma_range, sigma_space), image)
+    arguments = _bilateral_arguments(image, sigma_space, sigma_range, radius)
+    return timed(lambda: cv2.bilateralFilter(image, *arguments), image)
+
+
+def _nlm_arguments(image: Array, sigma_range: float) -> tuple[None, float, int, int]:
+    return None, sigma_range / (7 * math.sqrt(image.shape[-1] / 2)), 7, 21
+
+
+def opencv_nlm(image: Array, sigma_range: float) -> Timed:
+    arguments = _nlm_arguments(image, sigma_range)
+    return timed(lambda: cv2.fastNlMeansDenoising(image, *arguments), image)
+
+
+def ffmpeg_nlm(image: Array, strength: float) -> Timed:
+    """Filters each channel by itself. The time is that of four frames, less that of copying them."""
+    frames = 4
+    height, width, channels = image.shape
+    raw = ["-f", "rawvideo", "-pix_fmt", "gbrp" if channels == 3 else "gray"]
+    planes = image.transpose(2, 0, 1).tobytes() * frames
+
+    def run(graph: str) -> tuple[float, bytes]:
+        command = ["ffmpeg", "-v", "error", *raw, "-s", f"{width}x{height}", "-i", "-"]
+        start = time.perf_counter()
+        output = subprocess.check_output([*command, "-vf", graph, *raw, "-"], input=planes)
+        return time.perf_counter() - start, output
+
+    seconds, output = run(f"nlmeans=s={strength}:p=7:r=21")
+    result = np.frombuffer(output, np.uint8, image.size).reshape(channels, height, width)
+    return (seconds - run("null")[0]) / frames, result.transpose(1, 2, 0)
 
 
 def adaptive_manifolds(image: Array, sigma_space: float, sigma_range: float) -> Timed:
-    return _timed(
+    return timed(
         lambda: cv2.ximgproc.amFilter(image, image, sigma_space, sigma_range / 255), image
     )
 
 
 class Wheel:
-    """The newest OpenCV wheel, in a process of its own: it cannot share one with Debian's."""
+    """The newest OpenCV wheel and pydensecrf, in a process that has none of Debian's packages."""
 
     def __init__(self) -> None:
         command = [BUILD / "venv/wheel/bin/python", Path(__file__).with_name("wheel_worker.py")]
@@ -46,13 +81,26 @@ class Wheel:
         )
         self.version = self._answer()
 
-    def __call__(self, image: Array, sigma_space: float, sigma_range: float, radius: int) -> Timed:
+    def bilateral(
+        self, image: Array, sigma_space: float, sigma_range: float, radius: int | None
+    ) -> Timed:
+        arguments = _bilateral_arguments(image, sigma_space, sigma_range, radius)
+        return self._call("bilateralFilter", [image], *arguments)
+
+    def nlm(self, image: Array, sigma_range: float) -> Timed:
+        return self._call("fastNlMeansDenoising", [image], *_nlm_arguments(image, sigma_range))
+
+    def dense_crf(self, image: Array, guide: Array, sigma_space: float, sigma_range: float) -> Timed:
+        """The time of the set-up and five passes, and the lattice's filter of `image`."""
+        return self._call("dense_crf", [image, guide], sigma_space, sigma_range)
+
+    def _call(self, name: str, arrays: list[Array], *arguments: Any) -> Timed:
         with tempfile.TemporaryDirectory() as folder:
-            file = f"{folder}/image.npy"
-            np.save(file, image)
-            request = [file, [2 * radius + 1, sigma_range, sigma_space]]
-            print(json.dumps(request), file=self._process.stdin, flush=True)
-            return float(self._answer()), np.load(file).reshape(image.shape)
+            files = [f"{folder}/{i}.npy" for i in range(len(arrays))]
+            for file, array in zip(files, arrays, strict=True):
+                np.save(file, array)
+            print(json.dumps([name, files, arguments]), file=self._process.stdin, flush=True)
+            return float(self._answer()), np.load(files[0]).reshape(arrays[0].shape)
 
     def _answer(self) -> str:
         assert self._process.stdout

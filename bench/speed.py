@@ -2,66 +2,26 @@
 
 import argparse
 import json
-import math
 import re
+import statistics
 import subprocess
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from statistics import fmean
-from typing import Any
 
 import data
 import library
 import matplotlib.pyplot as plt
 import numpy as np
 import peers
+from dimensions import cubes, dense_crf, flow, patches
+from filling import filling
 from library import BUILD, Array, psnr
 from markdown_table import row, table
 from peers import Timed, in_turn
-
-
-@dataclass(frozen=True)
-class Setting:
-    sigma_space: float
-    sigma_range: float
-    given_radius: int | None = None
-
-    @property
-    def radius(self) -> int:
-        return self.given_radius or math.ceil(3 * self.sigma_space)
-
-    @property
-    def options(self) -> dict[str, Any]:
-        sigmas = {"sigma_space": [self.sigma_space], "sigma_range": [self.sigma_range]}
-        return {"bilateral": {**sigmas, "radius": [self.radius]}}
-
-    def __str__(self) -> str:
-        radius = f", radius {self.given_radius}" if self.given_radius else ""
-        return f"({self.sigma_space}, {self.sigma_range}){radius}"
-
-
-HEADLINE = Setting(10, 40)
-
-
-def ours(image: Array, **options: Any) -> Timed:
-    result = library.run(image, **options)
-    return result.seconds, result.array
-
-
-def without_avx512(image: Array, **options: Any) -> Timed:
-    library.allow_avx512(False)
-    timed = ours(image, **options)
-    library.allow_avx512(True)
-    return timed
-
-
-def nlm(sigma_range: float, **options: int) -> dict[str, Any]:
-    return {"nlm": {"sigma_range": [sigma_range], **options}}
+from runs import HEADLINE, Setting, both_widths, mean_times, mirrored, nlm, noisy, ours, server
 
 
 def race(
@@ -84,23 +44,18 @@ def rivals(setting: Setting, wheel: peers.Wheel) -> dict[str, Callable[[Array], 
         f"OpenCV {peers.OPENCV_VERSION}": lambda image: peers.opencv(
             image, *sigmas, setting.radius
         ),
-        "Its default radius": lambda image: peers.opencv(image, *sigmas, None),
-        f"OpenCV {wheel.version} wheel": lambda image: wheel(image, *sigmas, setting.radius),
+        f"{peers.OPENCV_VERSION} at its default radius": lambda image: peers.opencv(image, *sigmas, None),
+        f"OpenCV {wheel.version}": lambda image: wheel.bilateral(image, *sigmas, setting.radius),
+        f"{wheel.version} at its default radius": lambda image: wheel.bilateral(image, *sigmas, None),
         "amFilter": lambda image: peers.adaptive_manifolds(image, *sigmas),
     }
 
 
 def photographs(images: list[Array]) -> None:
     wheel = peers.Wheel()
-    narrower = {"Without AVX-512": without_avx512} if library.has_avx512() else {}
-    settings = (
-        Setting(2, 30, 4),
-        Setting(2, 30),
-        Setting(5, 15),
-        Setting(5, 50),
-        HEADLINE,
-        Setting(20, 40),
-    )
+    sigmas = ((1, 30), (2, 30), (3, 30), (5, 15), (5, 50), (10, 40), (20, 40))
+    # The first two are OpenCV's commonest calls, with d = 5 and 9.
+    settings = [Setting(75, 43, 2), Setting(75, 43, 4), *(Setting(*each) for each in sigmas)]
     works = [(f"{setting}", images, setting, "auto") for setting in settings]
     works.append(
         ("Barbara (10, 30)", [data.picture("classic/barbara512.png")], Setting(10, 30), "auto")
@@ -108,10 +63,7 @@ def photographs(images: list[Array]) -> None:
     works.append(("`exact` (5, 50)", images, Setting(5, 50), "exact"))
     results = {}
     for label, subjects, setting, method in works:
-        own: dict[str, Callable[[Array], Timed]] = {
-            name: partial(call, method=method, **setting.options)
-            for name, call in {"hdfilter": ours, **narrower}.items()
-        }
+        own = both_widths(method=method, **setting.options)
         results[label] = race(subjects, setting, own | rivals(setting, wheel))
     for column, (title, digits) in enumerate([("Milliseconds", 1), ("PSNR, dB", 0)]):
         table(title, *results[str(HEADLINE)])
@@ -153,7 +105,7 @@ def python(images: list[Array]) -> None:
 def against_exact(_: list[Array]) -> None:
     random = np.random.default_rng(0)
     busy, calm = data.kodak(5), data.kodak(3)
-    noisy = np.clip(calm + random.normal(0, 25, calm.shape), 0, 255).astype(np.uint8)
+    strip = np.ascontiguousarray(busy.reshape(-1, 3)[:200_000].reshape(4, -1, 3))
     cave = data.cave().astype(np.float32)
     cave *= 255 / cave.max()
     noisy_cave = (cave + random.normal(0, 25, cave.shape)).astype(np.float32)
@@ -164,12 +116,14 @@ def against_exact(_: list[Array]) -> None:
         ("spm152 (4, 20)", brain, Setting(4, 20).options),
         ("spm152 (1, 20)", brain, Setting(1, 20).options),
         ("Noisy CAVE (3, 100)", noisy_cave, Setting(3, 100).options),
-        ("Jasper Ridge (6, 2000)", data.jasper_ridge(), Setting(6, 2000).options),
         ("kodim05 (2.5, 20)", busy, Setting(2.5, 20).options),
         ("kodim05 (3, 10)", busy, Setting(3, 10).options),
-        ("Noisy kodim03 (5, 15)", noisy, Setting(5, 15).options),
-        ("Noisy kodim03, NLM 150", noisy, nlm(150)),
+        ("Noisy kodim03 (5, 15)", noisy(calm), Setting(5, 15).options),
+        ("Noisy kodim03, NLM 150", noisy(calm), nlm(150)),
         ("kodim05, NLM 600", busy, nlm(600)),
+        ("kodim05 (3, 10), exponential", busy, Setting(3, 10).options | {"range_kernel": "exponential"}),
+        ("Motorcycle's depth (4.5, 30)", data.depth(), Setting(4.5, 30).options),
+        ("A strip of 4 x 50,000 (10, 20)", strip, Setting(10, 20).options),
     ):
         calls = {
             m: partial(ours, image, method=m, dtype=np.float32, **options)
@@ -182,41 +136,6 @@ def against_exact(_: list[Array]) -> None:
             f"{quality:.0f} dB" if quality < 100 else "exact")  # fmt: skip
 
 
-@contextmanager
-def server() -> Iterator[tuple[str, int]]:
-    """Yields the address and process id of a server on loopback."""
-    command = [
-        str(BUILD / "bin/hdfilter-server"),
-        "--listen",
-        "127.0.0.1:0",
-        "--metrics-listen",
-        "off",
-    ]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        try:
-            assert process.stderr
-            address = json.loads(process.stderr.readline())["address"]
-            # Nobody reads the log, and a full pipe would stall the server.
-            subprocess.Popen(["cat"], stdin=process.stderr, stdout=subprocess.DEVNULL)
-            yield address, process.pid
-        finally:
-            process.kill()
-
-
-def mean_times(
-    images: list[Array],
-    first: Callable[[Array], Timed],
-    second: Callable[[Array], Timed],
-    rounds: int = 9,
-) -> tuple[float, float]:
-    """The seconds of two calls that take turns."""
-    pairs = [
-        in_turn({"first": partial(first, image), "second": partial(second, image)}, rounds)
-        for image in images
-    ]
-    return fmean(pair["first"][0] for pair in pairs), fmean(pair["second"][0] for pair in pairs)
-
-
 def mean_ratio(
     images: list[Array], first: Callable[[Array], Timed], second: Callable[[Array], Timed]
 ) -> float:
@@ -224,13 +143,25 @@ def mean_ratio(
     return above / below
 
 
+def lone_over_busy(image: Array) -> float:
+    """Of compute_seconds, after a second of idleness and back to back."""
+    lone, busy = [], []
+    with server() as (address, _):
+        call = partial(library.run, image, server=address, **HEADLINE.options)
+        for _ in range(9):
+            busy.append([call().report["timing"]["compute_seconds"] for _ in range(4)][-1])
+            time.sleep(1)
+            lone.append(call().report["timing"]["compute_seconds"])
+    return float(statistics.median(lone) / statistics.median(busy))
+
+
 def scaling(images: list[Array]) -> None:
     headline = partial(ours, **HEADLINE.options)
     table("Measure", "Ratio")
-    row(
-        "Time at (20, 40) over (10, 40)",
-        f"{mean_ratio(images, partial(ours, **Setting(20, 40).options), headline):.2f}",
-    )
+    for wider in (Setting(20, 40), Setting(40, 40)):
+        ratio = mean_ratio(images, partial(ours, **wider.options), headline)
+        row(f"Time at {wider} over {HEADLINE}", f"{ratio:.2f}")
+    row("A lone request to a server over one of many", f"{lone_over_busy(images[0]):.2f}")
     large = data.picture("large/sunset_pier_20mp.jpg")
     times = in_turn(
         {str(i): partial(headline, image) for i, image in enumerate([large, *images])}
@@ -249,12 +180,14 @@ def scaling(images: list[Array]) -> None:
 
 def memory(_: list[Array]) -> None:
     large = data.picture("large/sunset_pier_20mp.jpg")
-    cube = np.pad(data.cave(), ((0, 1340 - 512), (0, 1017 - 512), (0, 2)), "reflect")
+    cube = np.pad(mirrored(data.cave(), 1340, 1017), ((0, 0), (0, 0), (0, 2)), "reflect")
     table("Request", "Time", "Input + output", "Server's peak beyond them")
     for label, image, options in (
         ("20 MP (10, 40)", large, HEADLINE.options),
         ("20 MP, NLM 100", large, nlm(100)),
+        ("20 MP, NLM 100 on whole patches", large, nlm(100, pca_dims=0)),
         ("1340 x 1017 x 33 uint16 (10, 25000)", cube, Setting(10, 25000).options),
+        ("The same (3, 25000)", cube, Setting(3, 25000).options),
         ("The same, NLM 100000", cube, nlm(100_000)),
     ):
         with server() as (address, process):
@@ -276,15 +209,17 @@ def plot(images: list[Array]) -> None:
         str(db): partial(ours, target_psnr_db=db, dtype=np.float32, **HEADLINE.options)
         for db in targets
     }
-    others = rivals(HEADLINE, peers.Wheel())
+    wheel = peers.Wheel()
+    others = rivals(HEADLINE, wheel)
     figures = race(images, HEADLINE, own | others)
     _, axes = plt.subplots(figsize=(7, 4), layout="constrained")
     axes.plot(*np.transpose([figures[name] for name in own]), "o-")
     axes.scatter(*np.transpose([figures[name] for name in others]), color="C1")
     for name, point in figures.items():
-        label = f"hdfilter, target {name} dB" if name in own else name.replace("Its", "OpenCV's")
-        # The three OpenCVs lie close together.
-        offset = (0, 7) if "wheel" in name else (0, -13) if "radius" in name else (7, -3)
+        label = f"hdfilter, target {name} dB" if name in own else name
+        # The two versions of OpenCV lie close together.
+        is_wheel = wheel.version in name
+        offset = (0, 7) if is_wheel else (0, -13) if peers.OPENCV_VERSION in name else (7, -3)
         align = "left" if offset[0] else "center"
         axes.annotate(label, point, xytext=offset, textcoords="offset points", fontsize=8, ha=align)
     axes.set(
@@ -301,7 +236,7 @@ def plot(images: list[Array]) -> None:
 
 
 def main() -> None:
-    every = (photographs, python, against_exact, scaling, memory, plot)
+    every = (photographs, patches, cubes, dense_crf, flow, filling, python, against_exact, scaling, memory, plot)
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

@@ -8,7 +8,7 @@ if [[ -f bench/${1:-}.py ]]; then
   shift
 fi
 need_list bench
-[[ $suite != speed ]] || venv wheel opencv-contrib-python-headless
+[[ $suite != speed ]] || venv wheel opencv-contrib-python-headless pydensecrf2
 # BM3D is a peer and nothing else: its licence allows non-commercial use only.
 [[ $suite != denoise ]] || venv bm3d bm3d
 build hdfilter_python bench_loops hdfilter-server hdfilter
