@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
+from scipy import ndimage
 
 ROOT = Path(__file__).parents[2]
 BIN = os.environ.get("HDFILTER_BIN", ROOT / "build/bin")
@@ -73,9 +75,17 @@ def save(path, array):
         Image.fromarray(np.clip(array.round(), 0, 255).astype(np.uint8)).save(path)
 
 
+def load(path):
+    return np.load(path) if path.suffix == ".npy" else np.asarray(Image.open(path))
+
+
 def error_db(path, truth):
-    array = np.load(path) if path.suffix == ".npy" else np.asarray(Image.open(path))
-    return 10 * np.log10(np.mean(np.square(array - truth.astype(float))))
+    return 10 * np.log10(np.mean(np.square(load(path) - truth.astype(float))))
+
+
+def run(commands, folder):
+    environment = {**os.environ, "PATH": f"{BIN}:{os.environ['PATH']}"}
+    subprocess.run(["bash", "-ec", commands], cwd=folder, env=environment, check=True)
 
 
 def gains(recipe, folder, edit=lambda commands: commands):
@@ -83,12 +93,11 @@ def gains(recipe, folder, edit=lambda commands: commands):
     save(folder / name, np.random.default_rng(3).normal(truth, sigma))
     for guide, array in guides.items():
         save(folder / guide, array)
-    environment = {**os.environ, "PATH": f"{BIN}:{os.environ['PATH']}"}
-    subprocess.run(["bash", "-ec", edit(RECIPES[recipe])], cwd=folder, env=environment, check=True)
+    run(edit(RECIPES[recipe]), folder)
     return {out: error_db(folder / name, truth) - error_db(folder / out, truth) for out in results}
 
 
-@pytest.mark.parametrize("recipe", sorted(RECIPES.keys() | SCENES.keys()))
+@pytest.mark.parametrize("recipe", SCENES)
 def test_recipe_removes_noise(recipe, tmp_path):
     for result, gain in gains(recipe, tmp_path).items():
         assert gain > SCENES[recipe][-1][result], result
@@ -111,3 +120,79 @@ def test_recipe_is_worse_without_the_part_that_it_is_about(recipe, part, tmp_pat
 def test_nlm_keeps_a_shear_layer_that_gaussian_smoothing_blurs(tmp_path):
     found = gains("3-D flow field", tmp_path)
     assert found["restored.npy"] > found["gaussian.npy"] + 6
+
+
+# Four materials, whose borders follow no grid. Each is a sloping plane with a colour of its own.
+ROWS, COLUMNS = np.mgrid[:192, :240]
+MATERIAL = (np.hypot(ROWS - 90, COLUMNS - 100) < 55) + 2 * (COLUMNS + 0.4 * ROWS > 165)
+COLOURS = np.array([[200, 60, 50], [60, 170, 70], [50, 70, 190], [210, 200, 90]])
+PHOTO = np.random.default_rng(5).normal(COLOURS[MATERIAL], 4)
+DEPTH = 1000 + 400 * MATERIAL + 0.5 * ROWS
+
+
+def mean_error(result, truth):
+    return np.mean(np.abs(result - truth.astype(float)))
+
+
+def cubic(small, ratio):
+    return ndimage.zoom(small.astype(float), ratio, mode="nearest", grid_mode=True)
+
+
+def check_filling(commands, folder):
+    known = np.random.default_rng(6).random(DEPTH.shape) < 0.04
+    Image.fromarray((DEPTH * known).astype(np.uint16)).save(folder / "holes.png")
+    run(commands, folder)
+    nearest = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
+    filled = load(folder / "filled.png")
+    assert filled.all()
+    assert mean_error(filled, DEPTH) < mean_error(DEPTH[tuple(nearest)], DEPTH) / 5
+
+
+def check_upsampling(commands, folder):
+    # The mean of the four pixels around each centre.
+    small = ndimage.uniform_filter(DEPTH, 2)[4::8, 4::8]
+    mask = 255 * (MATERIAL == 1)
+    save(folder / "small.npy", small)
+    save(folder / "small-mask.png", mask[4::8, 4::8])
+    run(commands, folder)
+    assert mean_error(load(folder / "large.npy"), DEPTH) < mean_error(cubic(small, 8), DEPTH) / 5
+    blurred = cubic(mask[4::8, 4::8], 8)
+    wrong, unguided = (((m > 127) != (mask > 127)).sum() for m in (load(folder / "mask.png"), blurred))
+    assert wrong < unguided / 10
+
+
+def check_sharpening(commands, folder):
+    band = np.array([90, 30, 160, 120], np.float32)[MATERIAL]
+    coarse = band.reshape(48, 4, 60, 4).mean((1, 3))
+    tifffile.imwrite(folder / "coarse.tif", coarse)
+    save(folder / "sharp.tif", PHOTO)
+    run(commands, folder)
+    sharpened = tifffile.imread(folder / "sharpened.tif")
+    assert mean_error(sharpened, band) < mean_error(cubic(coarse, 4), band) / 3
+
+
+def check_refining(commands, folder):
+    # As a network gives them: the regions are blurred, and lie beside the true ones.
+    rough = ndimage.gaussian_filter(np.roll(np.eye(4)[MATERIAL], 6, axis=1), (5, 5, 0))
+    save(folder / "classes.npy", rough)
+    run(commands, folder)
+    wrong, before = ((p.argmax(-1) != MATERIAL).sum() for p in (load(folder / "votes.npy"), rough))
+    assert wrong < before / 20
+
+
+GUIDED = {
+    "Filling depth": check_filling,
+    "Upsampling depth or a mask": check_upsampling,
+    "Sharpening a coarse band": check_sharpening,
+    "Refining class probabilities": check_refining,
+}
+
+
+@pytest.mark.parametrize("recipe", GUIDED)
+def test_recipe_finds_the_borders_in_its_guide(recipe, tmp_path):
+    save(tmp_path / "photo.png", PHOTO)
+    GUIDED[recipe](RECIPES[recipe], tmp_path)
+
+
+def test_every_recipe_is_tested():
+    assert RECIPES.keys() == SCENES.keys() | GUIDED.keys()

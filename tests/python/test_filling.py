@@ -1,6 +1,8 @@
 """Filling, weights, upsampling and the wrapping border, on arrays, DataArrays and Dask."""
 
 import itertools
+import re
+from pathlib import Path
 
 import dask.array as da
 import hdfilter
@@ -141,3 +143,16 @@ def test_dask_fills_to_the_target():
     truth = hdfilter.bilateral(depth, method="exact", **options).array
     holes = np.isnan(depth)
     assert 50 < psnr(result.array[holes], truth[holes], result.report.error.peak)
+
+
+def test_the_recipe_for_a_dense_crf_moves_classes_onto_the_borders_of_the_photograph():
+    page = (Path(__file__).parents[2] / "docs/recipes.md").read_text()
+    names = {}
+    exec(re.search(r"^```python\n(.*?)^```", page, re.MULTILINE | re.DOTALL)[1], names)
+    y, x = np.mgrid[:120, :160]
+    truth = (np.hypot(y - 60, x - 70) < 35) + 2 * (x + 0.4 * y > 115)
+    colours = np.array([[200, 60, 50], [60, 170, 70], [50, 70, 190], [210, 200, 90]])
+    photo = np.random.default_rng(5).normal(colours[truth], 4).astype(np.uint8)
+    rough = np.roll(0.1 + 0.6 * np.eye(4, dtype=np.float32)[truth], 5, axis=1)
+    assert (rough.argmax(-1) != truth).sum() > 1000
+    np.testing.assert_array_equal(names["refine"](rough, photo).argmax(-1), truth)

@@ -104,7 +104,8 @@ class Draw {
 
   // Gives the tensors noise, of which a random share is 0.
   void Fill() {
-    for (TensorView* view : {&inputs.input, inputs.guide ? &*inputs.guide : nullptr, inputs.weights ? &*inputs.weights : nullptr}) {
+    for (TensorView* view : {&inputs.input, inputs.guide ? &*inputs.guide : nullptr,
+                             inputs.weights ? &*inputs.weights : nullptr}) {
       if (view == nullptr) continue;
       Tensor& tensor = tensors_.emplace_back(Tensor::Allocate(view->info).value());
       const auto zeros = OneOf<uint32_t>({0, 1, 250});
@@ -123,9 +124,10 @@ class Draw {
   }
 
   std::string Describe() const {
-    return absl::StrCat(proto::ToProto(inputs.input.info).ShortDebugString(),
-                        " guide: ", inputs.guide ? proto::ToProto(inputs.guide->info).ShortDebugString() : "none", inputs.weights ? " with weights " : " ",
-                        proto::ToProto(options).ShortDebugString());
+    return absl::StrCat(
+        proto::ToProto(inputs.input.info).ShortDebugString(),
+        " guide: ", inputs.guide ? proto::ToProto(inputs.guide->info).ShortDebugString() : "none",
+        inputs.weights ? " with weights " : " ", proto::ToProto(options).ShortDebugString());
   }
 
   Inputs inputs;
