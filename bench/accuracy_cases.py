@@ -133,7 +133,9 @@ def many_dimensions() -> Iterator[Case]:
         logits = guide @ random.normal(0, 0.02, (3, 12)) + random.normal(0, 1, (200, 260, 12))
         classes = np.exp(logits) / np.exp(logits).sum(-1, keepdims=True)
         options = {"guide": guide}
-        yield Case("class probabilities", f"classes-{name}", classes, options, (0.02, 0.05, 0.1, 0.25))
+        yield Case(
+            "class probabilities", f"classes-{name}", classes, options, (0.02, 0.05, 0.1, 0.25)
+        )
 
 
 def incomplete() -> Iterator[Case]:

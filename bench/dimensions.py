@@ -106,12 +106,18 @@ def dense_crf(_: list[Array]) -> None:
         guide = np.ascontiguousarray(data.kodak(number)[:375, :500])
         image = class_probabilities(guide)
         options = Setting(80, 13).options | {"guide": guide, "border": "clip"}
-        calls = {name: partial(call, image) for name, call in both_widths(threads=1, **options).items()}
-        turns: dict[str, Timed] = in_turn(calls | {"peer": partial(wheel.dense_crf, image, guide, 80, 13)}, 3)
+        calls = {
+            name: partial(call, image) for name, call in both_widths(threads=1, **options).items()
+        }
+        turns: dict[str, Timed] = in_turn(
+            calls | {"peer": partial(wheel.dense_crf, image, guide, 80, 13)}, 3
+        )
         # The exact filter takes half a minute for the whole, so a few rows stand for it.
         rows = range(10, 375, 30)
         regions = ({"offset": [y, 0], "shape": [1, 500]} for y in rows)
         truth = np.vstack([ours(image, method="exact", region=r, **options)[1] for r in regions])
         times = [f"{1e3 * seconds:.0f} ms" for seconds, _ in turns.values()]
-        own, peers_own = (f"{psnr(turns[n][1][rows], truth, 1):.0f} dB" for n in (widths[0], "peer"))
+        own, peers_own = (
+            f"{psnr(turns[n][1][rows], truth, 1):.0f} dB" for n in (widths[0], "peer")
+        )
         row(f"Kodak {number}", *times[:-1], own, times[-1], peers_own)

@@ -23,7 +23,7 @@ def global_smoother(sparse: Array, guide: Array, smoothness: float, sigma_colour
         return seconds, sums[..., :1] / sums[..., 1:]
 
 
-def filling(_: list[Array]) -> None:
+def filling(_images: list[Array]) -> None:
     # These sides are multiples of 8.
     guide = np.ascontiguousarray(data.picture("guided/motorcycle_left.png")[:496, :736, :3])
     truth = data.disparity()[:496, :736]
@@ -47,13 +47,33 @@ def filling(_: list[Array]) -> None:
         (own, result), (peer, theirs) = in_turn(calls, rounds=51).values()
         left = np.count_nonzero(np.isnan(result) & np.isfinite(truth))
         errors = [f"{np.nanmean(np.abs(each - truth)):.3f}" for each in (result, theirs)]
-        row(f"{label} {setting}", f"{1e3 * own:.1f} ms", errors[0], f"{left}", f"{1e3 * peer:.1f} ms", errors[1])
+        row(
+            f"{label} {setting}",
+            f"{1e3 * own:.1f} ms",
+            errors[0],
+            f"{left}",
+            f"{1e3 * peer:.1f} ms",
+            errors[1],
+        )
 
     depth = data.kinect_depth().astype(np.float32)
     depth[(depth == 0) | (depth == 65535)] = np.nan
     colour = data.picture("../noise/kinect/color.jpg")
     table("Kinect frame", "Joint filter", "With filling", "Ratio")
-    for setting in (Setting(2, 15), Setting(3, 20), Setting(5, 20), Setting(10, 30), Setting(20, 30)):
+    for setting in (
+        Setting(2, 15),
+        Setting(3, 20),
+        Setting(5, 20),
+        Setting(10, 30),
+        Setting(20, 30),
+    ):
         plain = partial(ours, depth, guide=colour, **setting.options)
-        (without, _), (filled, _) = in_turn({"plain": plain, "fill": partial(plain, fill=True)}).values()
-        row(f"{setting}", f"{1e3 * without:.1f} ms", f"{1e3 * filled:.1f} ms", f"{filled / without:.2f}")
+        (without, _), (filled, _) = in_turn(
+            {"plain": plain, "fill": partial(plain, fill=True)}
+        ).values()
+        row(
+            f"{setting}",
+            f"{1e3 * without:.1f} ms",
+            f"{1e3 * filled:.1f} ms",
+            f"{filled / without:.2f}",
+        )

@@ -108,10 +108,12 @@ void Run() {
     return 2.0 * 20 * kRepeats * kLandmarkGroup * 8 * kStride * 4;
   });
   // Per tap: 3 for the distance and 3 for the sums.
+  std::vector<RoughTap> listed(kTaps * kTaps);
+  for (int64_t i = 0; i < kTaps * kTaps; ++i) {
+    listed[i] = {static_cast<int32_t>(i / kTaps * kStride + i % kTaps - centre), -1};
+  }
   const double rough = Rate([&] {
-    for (int i = 0; i < kRepeats; ++i) {
-      AddRowPairSums(block, centres, kTile, {0, rows, taps, Rough{}}, AsRows(out));
-    }
+    for (int i = 0; i < 2 * kRepeats; ++i) FilterRoughly(block, centre, kTile, listed, AsRows(out));
     return 6.0 * kRepeats * 2 * kTile * kTaps * kTaps;
   });
   // Per pair of pixels: 3 for the distance, 4 for the exponential and 3 for each one's sums.
@@ -123,7 +125,7 @@ void Run() {
     }
     return 13.0 * 20 * kRepeats * 2 * kTile * kTaps;
   });
-  std::printf(R"({"peak": %g, "peak_on_two": %g, "GatherCell": %g, "AddRowPairSums": %g, )"
+  std::printf(R"({"peak": %g, "peak_on_two": %g, "GatherCell": %g, "FilterRoughly": %g, )"
               R"("AddMutualSums": %g})",
               Peak(1), Peak(2), gather, rough, exact);
 }

@@ -48,7 +48,7 @@ def opencv_nlm(image: Array, sigma_range: float) -> Timed:
 
 
 def ffmpeg_nlm(image: Array, strength: float) -> Timed:
-    """Filters each channel by itself. The time is that of four frames, less that of copying them."""
+    """Filters each channel by itself. The time is a mean over frames, less that of a copy."""
     frames = 4
     height, width, channels = image.shape
     raw = ["-f", "rawvideo", "-pix_fmt", "gbrp" if channels == 3 else "gray"]
@@ -66,9 +66,7 @@ def ffmpeg_nlm(image: Array, strength: float) -> Timed:
 
 
 def adaptive_manifolds(image: Array, sigma_space: float, sigma_range: float) -> Timed:
-    return timed(
-        lambda: cv2.ximgproc.amFilter(image, image, sigma_space, sigma_range / 255), image
-    )
+    return timed(lambda: cv2.ximgproc.amFilter(image, image, sigma_space, sigma_range / 255), image)
 
 
 class Wheel:
@@ -90,7 +88,9 @@ class Wheel:
     def nlm(self, image: Array, sigma_range: float) -> Timed:
         return self._call("fastNlMeansDenoising", [image], *_nlm_arguments(image, sigma_range))
 
-    def dense_crf(self, image: Array, guide: Array, sigma_space: float, sigma_range: float) -> Timed:
+    def dense_crf(
+        self, image: Array, guide: Array, sigma_space: float, sigma_range: float
+    ) -> Timed:
         """The time of the set-up and five passes, and the lattice's filter of `image`."""
         return self._call("dense_crf", [image, guide], sigma_space, sigma_range)
 

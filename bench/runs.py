@@ -59,7 +59,9 @@ def nlm(sigma_range: float, **options: int) -> dict[str, Any]:
 
 def both_widths(**options: Any) -> dict[str, Call]:
     """hdfilter, and on a machine with AVX-512 also hdfilter without it."""
-    calls = {"hdfilter": ours} | ({"Without AVX-512": without_avx512} if library.has_avx512() else {})
+    calls = {"hdfilter": ours} | (
+        {"Without AVX-512": without_avx512} if library.has_avx512() else {}
+    )
     return {name: partial(call, **options) for name, call in calls.items()}
 
 

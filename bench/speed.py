@@ -44,9 +44,13 @@ def rivals(setting: Setting, wheel: peers.Wheel) -> dict[str, Callable[[Array], 
         f"OpenCV {peers.OPENCV_VERSION}": lambda image: peers.opencv(
             image, *sigmas, setting.radius
         ),
-        f"{peers.OPENCV_VERSION} at its default radius": lambda image: peers.opencv(image, *sigmas, None),
+        f"{peers.OPENCV_VERSION} at its default radius": lambda image: peers.opencv(
+            image, *sigmas, None
+        ),
         f"OpenCV {wheel.version}": lambda image: wheel.bilateral(image, *sigmas, setting.radius),
-        f"{wheel.version} at its default radius": lambda image: wheel.bilateral(image, *sigmas, None),
+        f"{wheel.version} at its default radius": lambda image: wheel.bilateral(
+            image, *sigmas, None
+        ),
         "amFilter": lambda image: peers.adaptive_manifolds(image, *sigmas),
     }
 
@@ -121,7 +125,11 @@ def against_exact(_: list[Array]) -> None:
         ("Noisy kodim03 (5, 15)", noisy(calm), Setting(5, 15).options),
         ("Noisy kodim03, NLM 150", noisy(calm), nlm(150)),
         ("kodim05, NLM 600", busy, nlm(600)),
-        ("kodim05 (3, 10), exponential", busy, Setting(3, 10).options | {"range_kernel": "exponential"}),
+        (
+            "kodim05 (3, 10), exponential",
+            busy,
+            Setting(3, 10).options | {"range_kernel": "exponential"},
+        ),
         ("Motorcycle's depth (4.5, 30)", data.depth(), Setting(4.5, 30).options),
         ("A strip of 4 x 50,000 (10, 20)", strip, Setting(10, 20).options),
     ):
@@ -236,7 +244,19 @@ def plot(images: list[Array]) -> None:
 
 
 def main() -> None:
-    every = (photographs, patches, cubes, dense_crf, flow, filling, python, against_exact, scaling, memory, plot)
+    every = (
+        photographs,
+        patches,
+        cubes,
+        dense_crf,
+        flow,
+        filling,
+        python,
+        against_exact,
+        scaling,
+        memory,
+        plot,
+    )
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

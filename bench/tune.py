@@ -102,7 +102,7 @@ def fit_risk() -> None:
     start = np.log(now[free])
     best = scipy.optimize.minimize(lambda x: loss(with_free(x, 0 * now)), start, tol=1e-4)
     fitted = with_free(best.x, now)
-    # The rough route's risks are to add up to its errors. A few huge ones must not decide that.
+    # Rough weights' risks are to add up to their errors. A few huge ones must not decide that.
     damped = weights / np.maximum(rough_risks, HOPELESS)
     fitted[-1] = damped @ rough_errors / (damped @ rough_risks)
     show(names, now, fitted)

@@ -14,10 +14,10 @@
 #include "bench/tuning/workbench.h"
 #include "core/auto/cell_route.h"
 #include "core/auto/cost_model.h"
-#include "core/auto/direct_routes.h"
 #include "core/auto/pair_route.h"
 #include "core/auto/patch_route.h"
 #include "core/auto/subspace_route.h"
+#include "core/auto/thin_route.h"
 #include "core/base/subnormals.h"
 #include "core/exact/method.h"
 
@@ -27,15 +27,16 @@ namespace {
 // NOLINTNEXTLINE(bugprone-macro-parentheses): `name` is a member's.
 #define FIELD(name) std::pair(#name, &CostConstants::name)
 constexpr std::array kFields = {
-    FIELD(exact_rows),     FIELD(shared_rows),   FIELD(rough_rows),     FIELD(plain_pixel),
-    FIELD(guided_pixel),   FIELD(rough_pixel),   FIELD(uncached_pixel), FIELD(pixel),
-    FIELD(border_tap),     FIELD(gather),        FIELD(blur),           FIELD(mix),
-    FIELD(evaluate),       FIELD(uncached_sums), FIELD(landmark),       FIELD(finish_pixel),
-    FIELD(finish_channel), FIELD(tile),          FIELD(grid_entry),     FIELD(giver),
-    FIELD(square),         FIELD(pair),          FIELD(pair_dim),       FIELD(pair_channel),
-    FIELD(pair_sample),    FIELD(patch),         FIELD(patch_plane),    FIELD(patch_column),
-    FIELD(patch_channel),  FIELD(projection),    FIELD(subspace),       FIELD(cell_giver),
-    FIELD(cell_plane),     FIELD(cell),          FIELD(cell_choice),    FIELD(cell_pixel)};
+    FIELD(exact_rows),   FIELD(shared_rows),    FIELD(rough_rows),    FIELD(survey),
+    FIELD(plain_pixel),  FIELD(guided_pixel),   FIELD(rough_pixel),   FIELD(uncached_pixel),
+    FIELD(pixel),        FIELD(border_tap),     FIELD(gather),        FIELD(blur),
+    FIELD(mix),          FIELD(evaluate),       FIELD(uncached_sums), FIELD(landmark),
+    FIELD(finish_pixel), FIELD(finish_channel), FIELD(tile),          FIELD(grid_entry),
+    FIELD(giver),        FIELD(square),         FIELD(pair),          FIELD(pair_dim),
+    FIELD(pair_channel), FIELD(pair_sample),    FIELD(patch),         FIELD(patch_plane),
+    FIELD(patch_column), FIELD(patch_channel),  FIELD(projection),    FIELD(subspace),
+    FIELD(cell_giver),   FIELD(cell_plane),     FIELD(cell),          FIELD(cell_choice),
+    FIELD(cell_pixel)};
 static_assert(sizeof(CostConstants) == kFields.size() * sizeof(double), "list every constant");
 
 // Pieces that cost more are left out, to keep the run short.
@@ -61,7 +62,7 @@ void Time(const char* piece, const std::function<double(const CostConstants&)>& 
   std::printf("\n");
 }
 
-void TimeDirect(Workbench& bench, int64_t index, std::optional<Rough> rough) {
+void TimeDirect(Workbench& bench, int64_t index, bool rough) {
   bench.Begin(index);
   Tile& tile = bench.tile;
   const Box box = tile.box();
@@ -75,11 +76,27 @@ void TimeDirect(Workbench& bench, int64_t index, std::optional<Rough> rough) {
           tile.exact.FilterPixel(tile.block, Absolute(box, at), rough);
         }
       });
+  if (rough) return;
   tile.Load(tile.exact.TileSources(box));
   Time(
-      rough ? "rough rows" : "exact rows",
-      [&](const auto& constants) { return RowsPrice(bench.spec, Size(box), rough, constants); },
-      [&] { tile.exact.FilterTile(tile.block, bench.changes, rough); });
+      "exact rows",
+      [&](const auto& constants) { return RowsPrice(bench.spec, Size(box), constants); },
+      [&] { tile.exact.FilterTile(tile.block, bench.changes); });
+}
+
+void TimeThin(Workbench& bench, int64_t index) {
+  bench.Begin(index);
+  const Vec3 size = Size(bench.tile.box());
+  if (!UsualThinPrice(bench.spec, bench.options.target_psnr_db, size)) return;
+  ThinRoute route;
+  bench.tile.Load(route.Needs(bench.tile));
+  const auto run = [&] { route.Run(bench.tile, {.rival_price = kMostWork}); };
+  run();
+  if (route.taps() == 0) return;
+  Time(
+      "thin rows",
+      [&](const auto& constants) { return ThinPrice(bench.spec, size, route.taps(), constants); },
+      run);
 }
 
 void TimeLowRank(Workbench& bench, int64_t index, const Grid& grid) {
@@ -187,9 +204,10 @@ void TimeRequest(const std::vector<int64_t>& shape, int64_t channels, int64_t gu
   const FlushSubnormals flush;
   const Vec3& counts = bench.tiling.counts();
   const int64_t middle = Ravel({counts[kZ] / 2, counts[kY] / 2, counts[kX] / 2}, counts);
-  TimeDirect(bench, middle, {});
-  if (const auto rough = ChooseShortCuts(bench.spec, bench.options.target_psnr_db)) {
-    TimeDirect(bench, middle, rough);
+  TimeDirect(bench, middle, /*rough=*/false);
+  if (AllowsRoughSums(bench.spec, bench.options.target_psnr_db)) {
+    TimeDirect(bench, middle, /*rough=*/true);
+    TimeThin(bench, middle);
   }
   if (sigma <= 5) TimePairs(bench);
   for (size_t grid = 0; grid < std::min<size_t>(bench.plan.grids.size(), 3); grid += 2) {

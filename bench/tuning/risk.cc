@@ -6,8 +6,8 @@
 // The second form reads the input and any guide as float32, and filters a few tiles without
 // repairs. For each valid pixel it writes these float32, with errors and risks in units of the
 // tolerance: the squared error of the low-rank route; its squared change over its limited spread;
-// its risk with each of kTerms alone; the squared error of the rough route; and that route's risk
-// for a constant of 1. The last two are 0 where there is no rough route.
+// its risk with each of kTerms alone; the squared error of rough weights; and their risk
+// for a constant of 1. The last two are 0 where those are not allowed.
 
 #include <array>
 #include <cmath>
@@ -17,7 +17,7 @@
 
 #include "bench/tuning/workbench.h"
 #include "core/auto/cost_model.h"
-#include "core/auto/direct_routes.h"
+#include "core/auto/thin_route.h"
 #include "core/base/subnormals.h"
 
 namespace hdfilter::internal {
@@ -65,8 +65,12 @@ void WriteTile(Workbench& bench, int64_t index, const Grid& grid) {
   tile.Load(tile.exact.TileSources(box));
   tile.exact.FilterTile(tile.block, truth);
   std::vector<Column> rough(2, Column(tile.layout().length()));
-  if (const auto short_cuts = ChooseShortCuts(bench.spec, bench.options.target_psnr_db)) {
-    tile.exact.FilterTile(tile.block, bench.changes, short_cuts);
+  if (AllowsRoughSums(bench.spec, bench.options.target_psnr_db)) {
+    ForEachRow(box, [&](Vec3 pixel) {
+      for (; pixel[kX] < box[kX].end; ++pixel[kX]) {
+        tile.exact.Repair(tile.block, pixel, bench.changes, /*rough=*/true);
+      }
+    });
     SetRoughRisks(tile, Only(0, 0));
     rough = {SquaredErrors(tile, truth), Risks(tile)};
   }

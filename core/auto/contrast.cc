@@ -19,7 +19,7 @@ constexpr float kOutlierVariances = 16;
 // Outliers are ignored while they add less than this share to the block's variance.
 constexpr float kLeastOutlierShare = 0.5F;
 // An outlier's exposure falls by a factor of e over this share of the window's radius. That is
-// wider than a Gaussian window, so that it also covers the taps that the rough route skips.
+// wider than a Gaussian window, so that it also covers the taps that a thin window lacks.
 constexpr double kDecayRadii = 0.5;
 
 float Decay(const AxisWindow& window) {

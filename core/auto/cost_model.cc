@@ -48,13 +48,16 @@ double BorderShare(const AxisWindow& window, const Range& range, int64_t extent)
 
 }  // namespace
 
-double RowsPrice(const Spec& spec, const Vec3& size, std::optional<Rough> rough,
-                 const CostConstants& constants) {
+double RowsPrice(const Spec& spec, const Vec3& size, const CostConstants& constants) {
   if (spec.weighted) return GiversPrice(spec, DivideUp(Volume(size), kLanes), 1, constants);
   const double work = Lanes(size) * ExactPixelWork(spec);
-  if (rough) return constants.rough_rows * rough->kept * work;
   const bool shares = SharesWeights(spec.window, spec.value_planes, size);
   return (shares ? constants.shared_rows : constants.exact_rows) * work;
+}
+
+double ThinPrice(const Spec& spec, const Vec3& size, double taps, const CostConstants& constants) {
+  return constants.rough_rows * Lanes(size) * taps * TapWork(spec) +
+         constants.survey * Unfolded(spec, size);
 }
 
 double GiversPrice(const Spec& spec, int64_t squares, double share,
@@ -110,8 +113,7 @@ double CellsPrice(const Spec& spec, int64_t pixels, double all, double near,
           constants.cell_choice * all);
 }
 
-double PixelPrice(const Spec& spec, const Box& tile, std::optional<Rough> rough,
-                  const CostConstants& constants) {
+double PixelPrice(const Spec& spec, const Box& tile, bool rough, const CostConstants& constants) {
   // A pixel of an upsampled input takes a whole square.
   if (spec.upsamples()) return GiversPrice(spec, 1, 1, constants) + constants.pixel;
   const Window& window = spec.window;

@@ -7,7 +7,6 @@
 #define CORE_AUTO_COST_MODEL_H_
 
 #include <cstdint>
-#include <optional>
 
 #include "core/kernels/exact.h"
 #include "core/low_rank/axis_blur.h"
@@ -19,11 +18,13 @@ namespace hdfilter::internal {
 // gives the same result however busy the machine is.
 struct CostConstants {
   // For each operation that TapWork counts, with vectors across pixels: by the definition, with
-  // each weight used for both of its pixels, and with the short cuts.
+  // each weight used for both of its pixels, and with rough weights.
   double exact_rows = 1;
   double shared_rows = 1.1;
   double rough_rows = 0.48;
-  // The same for a single pixel, with vectors across its taps.
+  // For surveying a pixel of a tile or its halo, and for its risk.
+  double survey = 40;
+  // For each operation of a single pixel, with vectors across its taps.
   double plain_pixel = 1;
   double guided_pixel = 1.8;
   double rough_pixel = 0.58;
@@ -78,7 +79,10 @@ struct CostConstants {
 };
 
 // A tile of this size, row by row.
-double RowsPrice(const Spec& spec, const Vec3& size, std::optional<Rough> rough = {},
+double RowsPrice(const Spec& spec, const Vec3& size, const CostConstants& constants = {});
+
+// The same with so many taps and rough weights.
+double ThinPrice(const Spec& spec, const Vec3& size, double taps,
                  const CostConstants& constants = {});
 
 // So many squares of a weighted block, if this share of its pixels gives.
@@ -102,7 +106,7 @@ double CellsPrice(const Spec& spec, int64_t pixels, double all, double near,
                   const CostConstants& constants = {});
 
 // One pixel of `tile`, on average.
-double PixelPrice(const Spec& spec, const Box& tile, std::optional<Rough> rough = {},
+double PixelPrice(const Spec& spec, const Box& tile, bool rough = false,
                   const CostConstants& constants = {});
 
 // The low-rank route without its repairs, as a function of the number of landmarks.

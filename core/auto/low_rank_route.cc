@@ -63,8 +63,7 @@ double LeastLowRankPrice(const Spec& spec, const LowRankPlan& plan, const Vec3& 
          (LowRankPrice(spec, size, grid.steps)(fewest) + SharedGridPrice(spec, plan, grid));
 }
 
-LowRankRoute::LowRankRoute(const LowRankPlan& plan, std::optional<Rough> rough, BlurCache& blurs,
-                           Monitor& monitor)
+LowRankRoute::LowRankRoute(const LowRankPlan& plan, bool rough, BlurCache& blurs, Monitor& monitor)
     : plan_(plan), rough_(rough), chooser_(plan.max_landmarks), pass_(blurs, monitor) {}
 
 Box LowRankRoute::Needs(const Tile& tile) const {
@@ -90,12 +89,12 @@ std::optional<Outcome> LowRankRoute::Run(Tile& tile, const Attempt& attempt) {
                (kRetryMargin * std::min(attempt.excess, kMostExcess));
   }
   // Rough repairs are off by up to a few percent of their change.
-  const auto short_cuts = [&] {
-    return tile.target.IsStrict(tile.tolerance) || attempt.failures > 0 ? std::nullopt : rough_;
+  const auto rough = [&] {
+    return rough_ && attempt.failures == 0 && !tile.target.IsStrict(tile.tolerance);
   };
   const auto terms_for = [&](const Grid& grid) {
     return Terms{.price = LowRankPrice(spec, Size(tile.box()), grid.steps),
-                 .repair = PixelPrice(spec, tile.box(), short_cuts()),
+                 .repair = PixelPrice(spec, tile.box(), rough()),
                  .rival = kGivingUp * attempt.rival_price / Slowdown(spec, plan_) -
                           SharedGridPrice(spec, plan_, grid),
                  .threshold = Allow(tile).worst};
@@ -121,7 +120,7 @@ std::optional<Outcome> LowRankRoute::Run(Tile& tile, const Attempt& attempt) {
     const double repairs = terms.repair * static_cast<double>(risky_.size());
     if (repairs > terms.rival) return std::nullopt;
     tile.job.monitor.Spend(repairs);
-    Repair(tile, short_cuts());
+    Repair(tile, rough());
     return Outcome{
         .work = terms.price(blurred_),
         .tally = {
@@ -173,7 +172,7 @@ float LowRankRoute::ListRisky(const Tile& tile) {
   return threshold;
 }
 
-void LowRankRoute::Repair(Tile& tile, std::optional<Rough> rough) {
+void LowRankRoute::Repair(Tile& tile, bool rough) {
   for (const int64_t pixel : risky_) {
     tile.exact.Repair(tile.block, tile.layout().Position(pixel), *tile.changes, rough);
     tile.risks[0][pixel] = rough ? RoughRisk(tile, pixel) : 0;

@@ -20,9 +20,8 @@ double LeastLowRankPrice(const Spec& spec, const LowRankPlan& plan, const Vec3& 
 
 class LowRankRoute : public Route {
  public:
-  // Repairs take the short cuts of `rough`.
-  LowRankRoute(const LowRankPlan& plan, std::optional<Rough> rough, BlurCache& blurs,
-               Monitor& monitor);
+  // `rough` lets repairs take rough weights.
+  LowRankRoute(const LowRankPlan& plan, bool rough, BlurCache& blurs, Monitor& monitor);
 
   Box Needs(const Tile& tile) const override;
   double Price(const Tile& tile) const override;
@@ -43,10 +42,10 @@ class LowRankRoute : public Route {
   // Fills risky_ with the pixels to repair, so that the rest are within the allowance. Returns the
   // risk that they exceed.
   float ListRisky(const Tile& tile);
-  void Repair(Tile& tile, std::optional<Rough> rough);
+  void Repair(Tile& tile, bool rough);
 
   const LowRankPlan& plan_;
-  std::optional<Rough> rough_;
+  bool rough_;
   LandmarkChooser chooser_;
   LowRankPass pass_;
 

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "core/auto/direct_routes.h"
-
 namespace hdfilter::internal {
 namespace {
 
@@ -48,13 +46,7 @@ std::vector<float> MeansOf(std::span<const float* const> planes, std::span<const
 }
 
 Box PairSums::Needs(const Tile& tile) const {
-  const Window& window = tile.job.scene.spec().window;
-  return Grown(tile.box(), {window[kZ].radius(), window[kY].radius(), window[kX].radius()});
-}
-
-bool PairSums::IsClipped(const Spec& spec, const Vec3& row) {
-  return spec.border == Border::kClip && !(Range{0, spec.shape[kZ]}.contains(row[kZ]) &&
-                                           Range{0, spec.shape[kY]}.contains(row[kY]));
+  return Grown(tile.box(), Radii(tile.job.scene.spec().window));
 }
 
 void PairSums::Begin(Tile& tile, const Attempt& attempt, int64_t channels) {

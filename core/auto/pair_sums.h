@@ -38,7 +38,7 @@ class PairSums : public Route {
   void ForEachSourceRow(const Tile& tile, const Box& box, const Visit& visit) const {
     ForEachRow(box, [&](const Vec3& row) {
       if (row[kY] % 16 == 0) tile.job.monitor.Poll();
-      if (!IsClipped(tile.job.scene.spec(), row))
+      if (!tile.job.scene.spec().Clips(row))
         visit(tile.block.layout.Offset(row), layout_.Offset(row));
     });
   }
@@ -65,7 +65,6 @@ class PairSums : public Route {
   bool rough_ = false;
 
  private:
-  static bool IsClipped(const Spec& spec, const Vec3& row);
 };
 
 }  // namespace hdfilter::internal

@@ -5,9 +5,9 @@
 
 #include "core/auto/cell_route.h"
 #include "core/auto/cost_model.h"
-#include "core/auto/direct_routes.h"
 #include "core/auto/low_rank_route.h"
 #include "core/auto/subspace_route.h"
+#include "core/auto/thin_route.h"
 #include "core/base/tiling.h"
 #include "core/exact/far_pixels.h"
 #include "core/exact/method.h"
@@ -53,9 +53,9 @@ struct Sums {
   double bytes = 0;
 };
 
-// Allows each route with pairs that beats the direct ones on tiles of this size.
+// Allows each of those routes that beats the direct ones on tiles of this size.
 Sums ChooseSums(const Spec& spec, const Options& options, const Vec3& size, AutoPlan& plan) {
-  Sums sums = {.sure = RowsPrice(spec, size, plan.rough)};
+  Sums sums = {.sure = RowsPrice(spec, size)};
   if (!spec.upsamples()) {
     sums.sure = std::min(
         sums.sure, PixelPrice(spec, FirstTile(spec, size)) * static_cast<double>(Volume(size)));
@@ -70,6 +70,8 @@ Sums ChooseSums(const Spec& spec, const Options& options, const Vec3& size, Auto
     return true;
   };
   const int64_t channels = spec.value_planes;
+  plan.thin =
+      allow(UsualThinPrice(spec, options.target_psnr_db, size).value_or(kInfinity), 0, sums.sure);
   plan.patches = spec.patch_pixels() > 1 && spec.guide_planes == spec.patch_samples &&
                  spec.pca_dims == 0 &&
                  allow(PatchesPrice(spec, size),
@@ -91,10 +93,10 @@ Vec3 PairTile(const Spec& spec) {
 
 // The plan whose routes all sum taps or pairs.
 AutoPlan PlanSums(const Spec& spec, const Options& options, double& hoped_work) {
-  AutoPlan plan = {.rough = ChooseShortCuts(spec, options.target_psnr_db), .tile = PairTile(spec)};
+  AutoPlan plan = {.tile = PairTile(spec)};
   Sums sums = ChooseSums(spec, options, plan.tile, plan);
   // A weighted block's halo is dear to load, and may hold few givers.
-  if (sums.bytes == 0 && !spec.weighted) {
+  if (!plan.patches && !plan.pairs && !plan.subspace && !spec.weighted) {
     plan.tile = ExactTile(spec);
     sums = ChooseSums(spec, options, plan.tile, plan);
   }

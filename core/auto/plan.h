@@ -6,7 +6,6 @@
 #include <optional>
 
 #include "core/auto/grids.h"
-#include "core/kernels/exact.h"
 #include "core/plan/spec.h"
 #include "core/tiles/job.h"
 
@@ -15,7 +14,7 @@ namespace hdfilter::internal {
 struct AutoPlan {
   // The approximate routes that may pay.
   std::optional<LowRankPlan> low_rank{};
-  std::optional<Rough> rough{};
+  bool thin = false;
   bool pairs = false;
   bool patches = false;
   bool subspace = false;

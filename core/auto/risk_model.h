@@ -21,7 +21,7 @@ struct RiskConstants {
   float grid = 0.033F;            // g^2 / d
   float dither = 5.6e-4F;         // o / d^2, if the kernel is dithered
   float change = 3.3F;            // The pixel's squared change, as a part of its contrast.
-  float rough = 1.4e-4F;          // The contrast, for the short cuts of the rough route.
+  float rough = 1.4e-4F;          // The contrast, for rough weights.
 
   // These guard against the one pixel in a million whose small density the landmarks happen to
   // inflate. A fit sees too few of those, so they are set by the worst sample of `./dev bench
@@ -55,10 +55,10 @@ class LowRankRisks {
   float mean_gives_;
 };
 
-// The risk of the pixel at `offset` in the tile, which was just repaired with the short cuts.
+// The risk of the pixel at `offset` in the tile, which was just repaired with rough weights.
 float RoughRisk(const Tile& tile, int64_t offset, const RiskConstants& constants = {});
 
-// Writes the risks of a tile that was filtered with the short cuts.
+// Writes the risks of a tile that was filtered with rough weights.
 void SetRoughRisks(Tile& tile, const RiskConstants& constants = {});
 
 }  // namespace hdfilter::internal

@@ -28,9 +28,14 @@ constexpr double kMostExtraDb = 45;
 constexpr double kWorstBudgets = 9;
 constexpr double kWorstTolerances = 65;
 
+// Rough weights alone leave photographs above 72 dB.
+constexpr double kHighestRoughTargetDb = 65;
+
 }  // namespace
 
 double Budget(double psnr_db) { return std::pow(10, -psnr_db / 10); }
+
+bool AllowsRoughWeights(double psnr_db) { return psnr_db <= kHighestRoughTargetDb; }
 
 Target::Target(const Scene& scene, double psnr_db)
     : budget_(Budget(psnr_db)), floor_(Budget(psnr_db + kMostExtraDb)) {

@@ -10,6 +10,9 @@ namespace hdfilter::internal {
 // The mean squared error of a PSNR.
 double Budget(double psnr_db);
 
+// Whether weights that are off by up to 4% can meet this target.
+bool AllowsRoughWeights(double psnr_db);
+
 class Target {
  public:
   Target(const Scene& scene, double psnr_db);

@@ -12,6 +12,7 @@
 #include "core/auto/pair_route.h"
 #include "core/auto/patch_route.h"
 #include "core/auto/subspace_route.h"
+#include "core/auto/thin_route.h"
 
 namespace hdfilter::internal {
 namespace {
@@ -37,14 +38,15 @@ std::vector<std::unique_ptr<Route>> MakeRoutes(AutoRun& run) {
   const AutoPlan& plan = run.plan;
   std::vector<std::unique_ptr<Route>> routes;
   if (plan.low_rank) {
+    const bool rough = AllowsRoughSums(run.job.scene.spec(), run.job.options.target_psnr_db);
     routes.push_back(
-        std::make_unique<LowRankRoute>(*plan.low_rank, plan.rough, run.blurs, run.job.monitor));
+        std::make_unique<LowRankRoute>(*plan.low_rank, rough, run.blurs, run.job.monitor));
   }
   if (plan.cells) routes.push_back(std::make_unique<CellRoute>());
   if (plan.subspace) routes.push_back(std::make_unique<SubspaceRoute>());
   if (plan.patches) routes.push_back(std::make_unique<PatchRoute>());
   if (plan.pairs) routes.push_back(std::make_unique<PairRoute>());
-  if (plan.rough) routes.push_back(std::make_unique<RowsRoute>(plan.rough));
+  if (plan.thin) routes.push_back(std::make_unique<ThinRoute>());
   routes.push_back(std::make_unique<RowsRoute>());
   if (!run.job.scene.spec().upsamples()) routes.push_back(std::make_unique<PixelsRoute>());
   return routes;

@@ -61,8 +61,8 @@ void ExactFilter::ListRows(const Layout& layout, const Vec3& start, bool both) {
 
 template <class Add>
 void ExactFilter::InParts(int64_t first, std::span<const NeighbourRow> rows,
-                          std::span<const float> log_taps, int64_t width,
-                          std::optional<Rough> rough, const Add& add) {
+                          std::span<const float> log_taps, int64_t width, bool rough,
+                          const Add& add) {
   for (size_t tap = 0; tap < log_taps.size(); tap += kMaxTaps) {
     const auto taps = log_taps.subspan(tap, std::min<size_t>(kMaxTaps, log_taps.size() - tap));
     const size_t step = kMaxPairs / taps.size();
@@ -102,12 +102,12 @@ Rows<float> ExactFilter::SumsOf(const Block& block, const Box& tile, const Vec3&
   return {sums_[index * (block.channels() + 1)], sums_.stride()};
 }
 
-void ExactFilter::FilterTile(const Block& block, Changes& changes, std::optional<Rough> rough) {
+void ExactFilter::FilterTile(const Block& block, Changes& changes) {
   if (block.weighted()) return givers_.Filter(block, changes);
   const Box& tile = changes.layout.box;
   const int64_t width = tile[kX].size();
   const int64_t channels = block.channels();
-  const bool shares = !rough && SharesWeights(window_, channels, Size(tile));
+  const bool shares = SharesWeights(window_, channels, Size(tile));
   sums_.Resize((shares ? tile[kZ].size() * tile[kY].size() + 1 : 2) * (channels + 1), width);
   sums_.Fill(0);
   ForEachRow(tile, [&](const Vec3& start) {
@@ -119,7 +119,7 @@ void ExactFilter::FilterTile(const Block& block, Changes& changes, std::optional
     unshared_ = rows_;
     if (shares) ShareRows(block, tile, start);
     const Rows<float> sums = shares ? SumsOf(block, tile, start) : AsRows(sums_);
-    InParts(upper - window_[kX].radius(), unshared_, window_[kX].log_weights(), width, rough,
+    InParts(upper - window_[kX].radius(), unshared_, window_[kX].log_weights(), width, false,
             [&](const WindowPart& part) { AddRowPairSums(block, centres, width, part, sums); });
     for (int side = 0; side < (both ? 2 : 1); ++side) {
       const int64_t out = changes.layout.Offset(start) + side * changes.layout.row_stride;
@@ -154,7 +154,7 @@ void ExactFilter::Divide(const Block& block, const Vec3& pixel, double* sums) {
 }
 
 std::span<const double> ExactFilter::FilterPixel(const Block& block, const Vec3& pixel,
-                                                 std::optional<Rough> rough) {
+                                                 bool rough) {
   pixel_sums_.assign(block.channels() + 1, 0);
   // Coarse givers add nothing here, and so are left to Divide.
   if (!block.coarse) {
@@ -213,7 +213,7 @@ void ExactFilter::AddInBands(const Block& block, std::span<const Vec3> pixels, i
       Pending& pixel = all[i];
       size_t later = pixel.rows.size();
       while (later > 0 && pixel.centre + pixel.rows[later - 1].offset < end) --later;
-      InParts(pixel.first, std::span(pixel.rows).subspan(later), pixel.log_taps, 1, {},
+      InParts(pixel.first, std::span(pixel.rows).subspan(later), pixel.log_taps, 1, false,
               [&](const WindowPart& part) {
                 AddPixelSums(block, pixel.centre, part, sums_[0], sums[i]);
               });
@@ -222,8 +222,7 @@ void ExactFilter::AddInBands(const Block& block, std::span<const Vec3> pixels, i
   }
 }
 
-void ExactFilter::Repair(const Block& block, const Vec3& pixel, Changes& changes,
-                         std::optional<Rough> rough) {
+void ExactFilter::Repair(const Block& block, const Vec3& pixel, Changes& changes, bool rough) {
   const std::span<const double> found = FilterPixel(block, pixel, rough);
   const int64_t offset = changes.layout.Offset(pixel);
   for (size_t c = 0; c < found.size(); ++c)

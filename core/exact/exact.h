@@ -1,4 +1,4 @@
-// The filter as it is defined, or with the short cuts of Rough, for whole tiles and single pixels.
+// The filter as it is defined, for whole tiles and single pixels. For `rough`, see WindowPart.
 
 #ifndef CORE_EXACT_EXACT_H_
 #define CORE_EXACT_EXACT_H_
@@ -32,20 +32,18 @@ class ExactFilter {
   Box TileSources(const Box& tile) const;
 
   // Fills `changes`, which has been reset to the tile.
-  void FilterTile(const Block& block, Changes& changes, std::optional<Rough> rough = {});
+  void FilterTile(const Block& block, Changes& changes);
 
   // The changes of one pixel that receives, whose Sources the block covers. They last until the
   // next call.
-  std::span<const double> FilterPixel(const Block& block, const Vec3& pixel,
-                                      std::optional<Rough> rough = {});
+  std::span<const double> FilterPixel(const Block& block, const Vec3& pixel, bool rough = false);
 
   // The same for many pixels, as a row for each with the sum of its weights and then its changes.
   // That sum means nothing in a weighted block. Large windows are read from memory once for all.
   Rows<const double> FilterPixels(const Block& block, std::span<const Vec3> pixels);
 
   // Writes one pixel's changes to `changes`.
-  void Repair(const Block& block, const Vec3& pixel, Changes& changes,
-              std::optional<Rough> rough = {});
+  void Repair(const Block& block, const Vec3& pixel, Changes& changes, bool rough = false);
 
  private:
   // Sets rows_, x_taps_ and x_reach_ to a single pixel's window.
@@ -68,7 +66,7 @@ class ExactFilter {
   // prompt cancellation.
   template <class Add>
   void InParts(int64_t first, std::span<const NeighbourRow> rows, std::span<const float> log_taps,
-               int64_t width, std::optional<Rough> rough, const Add& add);
+               int64_t width, bool rough, const Add& add);
 
   const Window& window_;
   Monitor& monitor_;

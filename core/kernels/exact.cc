@@ -1,5 +1,7 @@
 #include "core/kernels/exact.h"
 
+#include <vector>
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/kernels/exact.cc"
 #include <hwy/foreach_target.h>
@@ -53,12 +55,12 @@ struct PlainSums {
   }
 };
 
-template <RangeKernel kKernel, int kChannels, bool kRough>
+template <RangeKernel kKernel, int kChannels>
 void AddPlainRow(const Block& block, int64_t centre, int side, int64_t width,
                  const WindowPart& part, Rows<float> sums) {
   const std::span<const NeighbourRow> rows = part.rows;
   const std::span<const float> log_taps = part.log_taps;
-  using Pixels = PlainSums<kKernel, kChannels, kRough>;
+  using Pixels = PlainSums<kKernel, kChannels, false>;
   // One list of all taps leaves one short group, where each row would leave its own.
   int32_t offsets[kMaxPairs];
   float logs[kMaxPairs];
@@ -66,16 +68,12 @@ void AddPlainRow(const Block& block, int64_t centre, int side, int64_t width,
   for (const NeighbourRow& row : rows) {
     const float log_row = row.log_weights[side];
     if (log_row <= kNoWeight) continue;
-    Range kept = {0, std::ssize(log_taps)};
-    const float least = part.rough.value_or(Rough{}).least_log - log_row;
-    while (kept.size() > 0 && log_taps[kept.begin] < least) ++kept.begin;
-    while (kept.size() > 0 && log_taps[kept.end - 1] < least) --kept.end;
-    const auto first = static_cast<int32_t>(row.offset - rows[0].offset + kept.begin);
-    for (int32_t i = 0; i < kept.size(); ++i) {
+    const auto first = static_cast<int32_t>(row.offset - rows[0].offset);
+    for (int32_t i = 0; i < std::ssize(log_taps); ++i) {
       offsets[count + i] = first + i;
-      logs[count + i] = log_row + log_taps[kept.begin + i] + Pixels::kBias;
+      logs[count + i] = log_row + log_taps[i];
     }
-    count += kept.size();
+    count += std::ssize(log_taps);
   }
   for (int64_t x = 0; x < width; x += kWidth) {
     Pixels pixels(block);
@@ -88,6 +86,29 @@ void AddPlainRow(const Block& block, int64_t centre, int side, int64_t width,
                                   [&](int n) HWY_ATTR { return Splat(logs[first + n]); });
     });
     HDFILTER_EACH (i, kChannels + 1) AddTo(pixels.sums[i], sums[side * (kChannels + 1) + i] + x);
+  }
+}
+
+template <int kChannels>
+void FilterRoughRow(const Block& block, int64_t centre, int64_t width,
+                    std::span<const RoughTap> taps, Rows<float> changes) {
+  using Pixels = PlainSums<RangeKernel::kGaussian, kChannels, true>;
+  // The bias is added here, and not for each vector of pixels.
+  std::vector<RoughTap> biased(taps.begin(), taps.end());
+  for (RoughTap& tap : biased) tap.log_weight += Pixels::kBias;
+  for (int64_t x = 0; x < width; x += kWidth) {
+    Pixels pixels(block);
+    HDFILTER_EACH (c, kChannels) pixels.own[c] = Read(pixels.planes[c] += centre + x);
+    InGroups<Pixels::kInFlight>(std::ssize(taps), [&]<int kCount>(int64_t first) HWY_ATTR {
+      pixels.template Add<kCount>([&](int n) { return biased[first + n].offset; },
+                                  [&](int n)
+                                      HWY_ATTR { return Splat(biased[first + n].log_weight); });
+    });
+    const auto hole = pixels.own[0] == Splat(kFarAway);
+    const Vec scale = Splat(1) / (pixels.sums[0] + Splat(1 + kRoughPhase));
+    HDFILTER_EACH (c, kChannels) {
+      Write(hn::IfThenZeroElse(hole, pixels.sums[c + 1] * scale), changes[c] + x);
+    }
   }
 }
 
@@ -257,26 +278,15 @@ bool IsPlain(const Block& block) {
   return block.channels() <= kFewChannels && block.self_guided() && !block.weighted();
 }
 
-// Calls `visit.operator()<channels, rough>()` for a plain block.
-template <RangeKernel kKernel, class Visit>
-HWY_INLINE void WithPlain(const Block& block, const WindowPart& part, const Visit& visit) {
-  WithCount<kFewChannels>(block.channels(), [&]<int kChannels>() HWY_ATTR {
-    if constexpr (kKernel == RangeKernel::kGaussian) {
-      if (part.rough) return visit.template operator()<kChannels, true>();
-    }
-    visit.template operator()<kChannels, false>();
-  });
-}
-
 }  // namespace
 
 void AddRowPairSums(const Block& block, std::array<int64_t, 2> centres, int64_t width,
                     const WindowPart& part, Rows<float> sums) {
   WithKernel(block.kernel, [&]<RangeKernel kKernel>() HWY_ATTR {
     if (!IsPlain(block)) return AddGuidedRows<kKernel>(block, centres, width, part, sums);
-    WithPlain<kKernel>(block, part, [&]<int kChannels, bool kRough>() HWY_ATTR {
+    WithCount<kFewChannels>(block.channels(), [&]<int kChannels>() HWY_ATTR {
       for (const int side : {0, 1}) {
-        AddPlainRow<kKernel, kChannels, kRough>(block, centres[side], side, width, part, sums);
+        AddPlainRow<kKernel, kChannels>(block, centres[side], side, width, part, sums);
       }
     });
   });
@@ -328,9 +338,19 @@ void AddPixelSums(const Block& block, int64_t centre, const WindowPart& part, fl
                   double* sums) {
   WithKernel(block.kernel, [&]<RangeKernel kKernel>() HWY_ATTR {
     if (!IsPlain(block)) return AddGuidedPixel<kKernel>(block, centre, part, scratch, sums);
-    WithPlain<kKernel>(block, part, [&]<int kChannels, bool kRough>() HWY_ATTR {
-      AddPlainPixel<kKernel, kChannels, kRough>(block, centre, part, sums);
+    WithCount<kFewChannels>(block.channels(), [&]<int kChannels>() HWY_ATTR {
+      if constexpr (kKernel == RangeKernel::kGaussian) {
+        if (part.rough) return AddPlainPixel<kKernel, kChannels, true>(block, centre, part, sums);
+      }
+      AddPlainPixel<kKernel, kChannels, false>(block, centre, part, sums);
     });
+  });
+}
+
+void FilterRoughly(const Block& block, int64_t centre, int64_t width,
+                   std::span<const RoughTap> taps, Rows<float> changes) {
+  WithCount<kFewChannels>(block.channels(), [&]<int kChannels>() HWY_ATTR {
+    FilterRoughRow<kChannels>(block, centre, width, taps, changes);
   });
 }
 
@@ -354,6 +374,7 @@ namespace hdfilter::internal {
 HWY_EXPORT(AddRowPairSums);
 HWY_EXPORT(AddMutualSums);
 HWY_EXPORT(AddPixelSums);
+HWY_EXPORT(FilterRoughly);
 HWY_EXPORT(DivideSums);
 
 void AddRowPairSums(const Block& block, std::array<int64_t, 2> centres, int64_t width,
@@ -371,6 +392,11 @@ void AddMutualSums(const Block& block, std::array<int64_t, 2> centres, int64_t w
 void AddPixelSums(const Block& block, int64_t centre, const WindowPart& part, float* scratch,
                   double* sums) {
   HWY_DYNAMIC_DISPATCH(AddPixelSums)(block, centre, part, scratch, sums);
+}
+
+void FilterRoughly(const Block& block, int64_t centre, int64_t width,
+                   std::span<const RoughTap> taps, Rows<float> changes) {
+  HWY_DYNAMIC_DISPATCH(FilterRoughly)(block, centre, width, taps, changes);
 }
 
 void DivideSums(Rows<const float> sums, int64_t channels, const float* first_guide, int64_t width,

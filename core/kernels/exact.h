@@ -9,7 +9,6 @@
 
 #include <array>
 #include <cstdint>
-#include <optional>
 #include <span>
 
 #include "core/base/block.h"
@@ -32,21 +31,14 @@ struct NeighbourRow {
   std::array<float, 2> log_weights{};
 };
 
-// Short cuts for a plain bilateral filter with the Gaussian kernel, which about halve its work.
-// Each weight is then within 4% of the true one, up to a common factor.
-struct Rough {
-  // Rows of pixels skip the taps whose spatial weight has a lower logarithm. Single pixels do not.
-  float least_log = kNoWeight;
-  // The share of the window's taps that is left.
-  float kept = 1;
-};
-
 // A part of a window. For the first pixel, tap t of a row is at first + row.offset + t.
 struct WindowPart {
   int64_t first = 0;
   std::span<const NeighbourRow> rows{};
   std::span<const float> log_taps{};
-  std::optional<Rough> rough{};
+  // Lets a single pixel of a plain filter with the Gaussian kernel take rough weights, which about
+  // halves its work. Each is then within 4% of the true one, up to a common factor.
+  bool rough = false;
 };
 
 // For `width` pixels from each of `centres`, which share the loads of their part. Sum i of
@@ -66,6 +58,16 @@ void AddMutualSums(const Block& block, std::array<int64_t, 2> centres, int64_t w
 // kNoWeight. `scratch` has room for (C + 1) * kLanes floats.
 void AddPixelSums(const Block& block, int64_t centre, const WindowPart& part, float* scratch,
                   double* sums);
+
+struct RoughTap {
+  int32_t offset;
+  float log_weight;
+};
+
+// Writes the changes of `width` pixels from `centre` by rough weights, for a plain filter with the
+// Gaussian kernel. `taps` lists all neighbours but the pixel itself.
+void FilterRoughly(const Block& block, int64_t centre, int64_t width,
+                   std::span<const RoughTap> taps, Rows<float> changes);
 
 // Turns a row of sums into changes: the channels' sums over the weight, or 0 for a hole.
 // `first_guide` is the block's first guide plane at the row's first pixel.

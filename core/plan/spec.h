@@ -40,6 +40,11 @@ struct Spec {
   Parameters parameters{};
 
   bool upsamples() const { return window[kX].coarse().has_value(); }
+  // Whether a row lies beyond a clipped border. Blocks mark only the columns there as holes.
+  bool Clips(const Vec3& row) const {
+    return border == Border::kClip &&
+           !(Range{0, shape[kZ]}.contains(row[kZ]) && Range{0, shape[kY]}.contains(row[kY]));
+  }
   int64_t patch_pixels() const {
     return (2 * patch[kZ] + 1) * (2 * patch[kY] + 1) * (2 * patch[kX] + 1);
   }

@@ -90,6 +90,10 @@ class AxisWindow {
 
 using Window = std::array<AxisWindow, 3>;
 
+inline Vec3 Radii(const Window& window) {
+  return {window[kZ].radius(), window[kY].radius(), window[kX].radius()};
+}
+
 // The pixels to which those of `tile` give weight.
 Box Sources(const Window& window, const Box& tile);
 Box Givers(const Window& window, const Box& tile);

@@ -1,4 +1,5 @@
-// The routes of "auto" for many dimensions, each run on a whole small image whatever its price.
+// The routes of "auto" that visit taps or cells, each run on a whole small image whatever its
+// price.
 
 #include <gtest/gtest.h>
 
@@ -10,6 +11,7 @@
 #include "core/auto/pair_route.h"
 #include "core/auto/patch_route.h"
 #include "core/auto/subspace_route.h"
+#include "core/auto/thin_route.h"
 #include "tests/core/dice.h"
 #include "tests/core/support.h"
 #include "tests/core/targets.h"
@@ -175,6 +177,61 @@ TEST_P(RoutesTest, CellsMeetTheTargetWithAnyBorderWeightsAndUpsampling) {
     EXPECT_GE(
         test::Psnr(Values(RunRoute(route, inputs, options).value()), Exact(inputs, options), 255),
         50);
+  }
+}
+
+TEST_P(RoutesTest, ThinWindowsMeetTheTargetInAnyShapeWithAnyBorder) {
+  ThinRoute route;
+  for (int seed = 0; seed < 48; ++seed) {
+    SCOPED_TRACE(testing::Message() << "seed " << seed);
+    Dice dice(seed);
+    const std::array<std::vector<int64_t>, 4> shapes = {{{900}, {50, 70}, {3, 200}, {9, 20, 24}}};
+    const std::vector<int64_t>& shape = shapes[seed % 4];
+    const TensorInfo info = {
+        .type = DataType::kFloat32, .shape = shape, .channels = dice.Between(1, 4)};
+    const std::vector<double> scene = Values(MakeScene(info, seed));
+    auto sample = scene.begin();
+    const Tensor input = Make(info, [&](At at) { return *sample++ + (at.x == 7 ? kNan : 0); });
+    Options options = RandomOptions(dice, shape);
+    options.target_psnr_db = 50;
+    options.region.reset();
+    options.operation =
+        Bilateral{dice.OneOrMany(std::ssize(shape), 0.4, shape.size() == 3 ? 2 : 5), {25}};
+    EXPECT_GE(test::Psnr(Values(RunRoute(route, {input.view()}, options).value()),
+                         Exact({input.view()}, options), 255),
+              50);
+  }
+}
+
+TEST(ThinWindowTest, KeepsTheWeightOfAWindowInFewerTaps) {
+  for (const int axes : {1, 2, 3}) {
+    for (const double sigma : {0.6, 1.0, 2.0, 4.5}) {
+      SCOPED_TRACE(testing::Message() << axes << " axes, sigma " << sigma);
+      Window window;
+      std::fill_n(window.rbegin(), axes,
+                  AxisWindow(99, std::ceil(3 * sigma), sigma, Border::kReflect, true));
+      const std::vector<ThinTap> taps = ThinWindow(window, 0.3);
+      double total = 1;
+      for (const ThinTap& tap : taps) total += std::exp2(tap.log_weight);
+      EXPECT_NEAR(total / std::pow(window[kX].total(), axes), 1, 0.1);
+      EXPECT_LE(taps.size(), 1.2 * CountThinTaps(window, 0.3) + 10);
+    }
+  }
+}
+
+TEST(ThinWindowTest, AutoIsNotFooledByPatternsThatMatchTheLattice) {
+  for (const int64_t period : {1, 2, 4}) {
+    const Tensor board = Make({.shape = {300, 400}}, [&](At at) {
+      return 100 + 30 * (at.x % period == 0 && (at.x + at.y) / period % 2 == 0 ? 1 : 0);
+    });
+    for (const double sigma : {1.0, 2.0, 4.0}) {
+      const Options options = {.operation = Bilateral{{sigma}, {30}},
+                               .output_type = DataType::kFloat64};
+      EXPECT_GE(test::Psnr(Values(MustFilter({board.view()}, options).output),
+                           Exact({board.view()}, options), 255),
+                50)
+          << "period " << period << ", sigma " << sigma;
+    }
   }
 }
 

@@ -157,7 +157,9 @@ def check_upsampling(commands, folder):
     run(commands, folder)
     assert mean_error(load(folder / "large.npy"), DEPTH) < mean_error(cubic(small, 8), DEPTH) / 5
     blurred = cubic(mask[4::8, 4::8], 8)
-    wrong, unguided = (((m > 127) != (mask > 127)).sum() for m in (load(folder / "mask.png"), blurred))
+    wrong, unguided = (
+        ((m > 127) != (mask > 127)).sum() for m in (load(folder / "mask.png"), blurred)
+    )
     assert wrong < unguided / 10
 
 

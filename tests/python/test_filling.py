@@ -142,7 +142,7 @@ def test_dask_fills_to_the_target():
     result = hdfilter.dask.bilateral(da.from_array(depth, 150), **options).compute()
     truth = hdfilter.bilateral(depth, method="exact", **options).array
     holes = np.isnan(depth)
-    assert 50 < psnr(result.array[holes], truth[holes], result.report.error.peak)
+    assert psnr(result.array[holes], truth[holes], result.report.error.peak) > 50
 
 
 def test_the_recipe_for_a_dense_crf_moves_classes_onto_the_borders_of_the_photograph():

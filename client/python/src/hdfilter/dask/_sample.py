@@ -92,7 +92,9 @@ def _calibrate_on(
         # Any filter serves to ask the core for the peak, and so its definition stays there.
         sigmas = {"sigma_space": 0, "sigma_range": 1}
         header = serialize_header("bilateral", _tensors.type_number(quantiles.dtype), sigmas, {})
-        question = replace(request, header=header, moves_holes=False, dtype=quantiles.dtype, request_id=None)
+        question = replace(
+            request, header=header, moves_holes=False, dtype=quantiles.dtype, request_id=None
+        )
         signal = {"input": quantiles[:, None]}
         peak = filter_tensors(destination, question, signal, calibrate_only=True)[1].error.peak
         report.error.peak = report.calibration.peak = peak

@@ -1,0 +1,71 @@
+#include "core/auto/thin_window.h"
+
+#include <algorithm>
+#include <cmath>
+#include <span>
+
+namespace hdfilter::internal {
+namespace {
+
+// The total of a Gaussian with a sigma of 0.9. Along a narrower axis, every other tap has far from
+// half of the weight.
+constexpr double kLeastThinnedTotal = 2.25;
+// A tap that would need more is dropped.
+constexpr int kMostHalvings = 8;
+// The errors of a window's taps cancel as noise does, down to a floor that edges set. Both numbers
+// were fitted on crops of five Kodak photographs, at sigma_space 1 to 5.
+constexpr double kTapRoughness = 0.85;
+constexpr double kLeastRoughness = 0.13;
+
+double Total(const Window& window) {
+  return window[kZ].total() * window[kY].total() * window[kX].total();
+}
+
+// Whether a point is on the evenest lattice that has one point in 2^halvings. Between two square
+// grids come a chequerboard, and in three dimensions also the body-centred grid.
+bool IsOnLattice(std::span<const int64_t> point, int halvings) {
+  const auto axes = static_cast<int>(point.size());
+  const int64_t step = int64_t{1} << (halvings / axes);
+  if (std::ranges::any_of(point, [&](int64_t x) { return x % step != 0; })) return false;
+  const auto odd = std::ranges::count_if(point, [&](int64_t x) { return x / step % 2 != 0; });
+  if (halvings % axes == 1) return odd % 2 == 0;
+  return halvings % axes == 0 || odd % axes == 0;
+}
+
+}  // namespace
+
+std::vector<ThinTap> ThinWindow(const Window& window, double limit) {
+  const auto log_limit = static_cast<float>(std::log2(limit));
+  std::vector<ThinTap> taps;
+  std::vector<int64_t> point;
+  const Box box = Grown(BoxOf({}), Radii(window));
+  ForEachRow(box, [&](Vec3 shift) {
+    for (; shift[kX] < box[kX].end; ++shift[kX]) {
+      float log_weight = 0;
+      point.clear();
+      for (const int axis : {kZ, kY, kX}) {
+        log_weight += window[axis].log_weights()[shift[axis] + window[axis].radius()];
+        if (window[axis].total() >= kLeastThinnedTotal) point.push_back(shift[axis]);
+      }
+      const float room = log_limit - log_weight;
+      if (shift == Vec3{} || room >= kMostHalvings + 1) continue;
+      const int halvings = point.empty() ? 0 : static_cast<int>(std::max(room, 0.0F));
+      if (halvings == 0 || IsOnLattice(point, halvings)) {
+        taps.push_back({shift, log_weight + static_cast<float>(halvings)});
+      }
+    }
+  });
+  return taps;
+}
+
+double CountThinTaps(const Window& window, double limit) {
+  double all = 1;
+  for (const AxisWindow& axis : window) all *= static_cast<double>(axis.weights().size());
+  return std::min(all, Total(window) / limit);
+}
+
+double Roughness(const Window& window) {
+  return std::max(kTapRoughness / std::sqrt(Total(window)), kLeastRoughness);
+}
+
+}  // namespace hdfilter::internal
