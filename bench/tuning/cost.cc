@@ -14,6 +14,7 @@
 #include "bench/tuning/workbench.h"
 #include "core/auto/cell_route.h"
 #include "core/auto/cost_model.h"
+#include "core/auto/direct_routes.h"
 #include "core/auto/pair_route.h"
 #include "core/auto/patch_route.h"
 #include "core/auto/subspace_route.h"
@@ -269,7 +270,7 @@ void TimeManyDimensions() {
                       {.operation = Bilateral{{sigma}, {30}}});
       RowsRoute route;
       TimeRoute("givers", bench, {1, 64, 128}, route, [&](const Vec3& tile, const auto& constants) {
-        return RowsPrice(bench.spec, tile, {}, constants);
+        return RowsPrice(bench.spec, tile, constants);
       });
     }
   }
