@@ -18,6 +18,9 @@ namespace {
 // vectors that grow.
 constexpr double kWorkPerTap = 1000;
 constexpr double kBytesPerTap = 32;
+// From this share of missing pixels on, the filled ones meet the target if all pixels together pass
+// the check, which has a margin of 1.9 dB.
+constexpr double kMostlyMissing = 0.75;
 
 // Holes are filled in a pass of their own. So the valid pixels get the same result as without it,
 // and the filled ones meet the target by themselves, however few they are. The published methods
@@ -27,11 +30,23 @@ Cost FillingCost(const Inputs& inputs, const Options& options) {
   return options.method == Method::kExact ? ExactCost(spec, options) : AutoCost(spec, options);
 }
 
-Report Fill(const Call& call, const Scene& valid, const TensorInfo& output) {
+// Whether one pass serves both the valid and the missing pixels better than two.
+bool FillsAll(const Scene& scene, const Options& options) {
+  if (!scene.can_fill_all(options)) return false;
+  const Spec& spec = scene.spec();
+  if (spec.weighted && (options.method == Method::kExact || !MayApproximate(spec, options)))
+    return true;
+  const auto pixels = static_cast<double>(scene.input().tensor().info.pixels());
+  return std::ranges::any_of(scene.input().scan().active, [&](const Channel& channel) {
+    return static_cast<double>(channel.missing) >= kMostlyMissing * pixels;
+  });
+}
+
+Report Fill(const Call& call, const Scene& valid, const TensorInfo& output, bool all) {
   const Spec spec = SpecForHoles(call.inputs, call.options);
-  const Scene scene = valid.ForFilling(spec, call.options);
+  const Scene scene = valid.ForFilling(spec, call.options, all);
   Sink sink(scene.input(), spec.region, output, call.output);
-  if (!valid.fills_all(call.options)) sink.KeepUnfilled();
+  if (!all) sink.KeepUnfilled();
   const KernelRun run = call.options.method == Method::kExact ? RunExact : RunAuto;
   Report report;
   run({call.options, scene, sink, call.monitor, call.clock}, report);
@@ -100,7 +115,8 @@ absl::StatusOr<Report> RunKernelFilter(KernelRun method, const Call& call) {
   }
   const Sink sink(scene->input(), spec.region, output_info, output);
   const bool fills = scene->needs_filling(options);
-  if (scene->fills_all(options)) {
+  const bool fills_all = FillsAll(*scene, options);
+  if (fills_all) {
     report.method = Method::kExact;
     report.error.peak = scene->peak();
   } else {
@@ -109,7 +125,7 @@ absl::StatusOr<Report> RunKernelFilter(KernelRun method, const Call& call) {
     monitor.BeginPass(1, 2);
   }
   if (fills) {
-    AddFilling(Fill(call, *scene, output_info), report);
+    AddFilling(Fill(call, *scene, output_info, fills_all), report);
   }
   if (!options.fill) {
     report.unfilled_pixels = 0;

@@ -20,6 +20,12 @@ Cost AutoCost(const Spec& spec, const Options& options) {
   return plan ? plan->cost : ExactCost(spec, options);
 }
 
+bool MayApproximate(const Spec& spec, const Options& options) {
+  const std::optional<AutoPlan> plan = MakeAutoPlan(spec, options);
+  return plan && (plan->low_rank || plan->thin || plan->pairs || plan->patches || plan->subspace ||
+                  plan->cells);
+}
+
 void RunAuto(const Job& job, Report& report) {
   const Spec& spec = job.scene.spec();
   const std::optional<AutoPlan> plan = MakeAutoPlan(spec, job.options);

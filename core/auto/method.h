@@ -12,6 +12,9 @@ namespace hdfilter::internal {
 Cost AutoCost(const Spec& spec, const Options& options);
 void RunAuto(const Job& job, Report& report);
 
+// If not, the result is exact whatever the samples are.
+bool MayApproximate(const Spec& spec, const Options& options);
+
 }  // namespace hdfilter::internal
 
 #endif  // CORE_AUTO_METHOD_H_

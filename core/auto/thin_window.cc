@@ -17,6 +17,8 @@ constexpr int kMostHalvings = 8;
 constexpr double kTapRoughness = 0.85;
 constexpr double kLeastRoughness = 0.13;
 
+bool IsThinned(const AxisWindow& axis) { return axis.total() >= kLeastThinnedTotal; }
+
 double Total(const Window& window) {
   return window[kZ].total() * window[kY].total() * window[kX].total();
 }
@@ -45,7 +47,7 @@ std::vector<ThinTap> ThinWindow(const Window& window, double limit) {
       point.clear();
       for (const int axis : {kZ, kY, kX}) {
         log_weight += window[axis].log_weights()[shift[axis] + window[axis].radius()];
-        if (window[axis].total() >= kLeastThinnedTotal) point.push_back(shift[axis]);
+        if (IsThinned(window[axis])) point.push_back(shift[axis]);
       }
       const float room = log_limit - log_weight;
       if (shift == Vec3{} || room >= kMostHalvings + 1) continue;
@@ -61,7 +63,7 @@ std::vector<ThinTap> ThinWindow(const Window& window, double limit) {
 double CountThinTaps(const Window& window, double limit) {
   double all = 1;
   for (const AxisWindow& axis : window) all *= static_cast<double>(axis.weights().size());
-  return std::min(all, Total(window) / limit);
+  return std::ranges::any_of(window, IsThinned) ? std::min(all, Total(window) / limit) : all;
 }
 
 double Roughness(const Window& window) {

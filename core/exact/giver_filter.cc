@@ -10,12 +10,15 @@
 namespace hdfilter::internal {
 namespace {
 
-constexpr int64_t kSide = 4;
+// Stands for any position whose window does not meet the border.
+constexpr int64_t kInside = -1;
 // Givers are copied this many at a time, whether or not all are wanted, which saves branches.
 constexpr int64_t kCopied = 4;
 // Below this logarithm float32 starts to round away the spatial weights, which are all that tells
 // equally unlike givers apart.
 constexpr float kLeastPreciseLog = -256;
+// More would lose digits in one float32 sum.
+constexpr int64_t kMostUsualGivers = 4096;
 // The givers times planes that take about a millisecond.
 constexpr int64_t kWorkPerPoll = 1 << 18;
 
@@ -30,9 +33,7 @@ bool HasReceiver(const Block& block, const Box& square) {
 
 }  // namespace
 
-Vec3 SquareOf(const Vec3& tile) {
-  return tile[kY] > 1 ? Vec3{1, kSide, kLanes / kSide} : Vec3{1, 1, kLanes};
-}
+Vec3 SquareOf(const Vec3& tile) { return tile[kY] > 1 ? Vec3{1, 2, kRun} : Vec3{1, 1, kLanes}; }
 
 int64_t CountSquares(const Block& block, const Box& tile) {
   const Tiling squares(tile, SquareOf(Size(tile)));
@@ -124,9 +125,12 @@ void GiverFilter::ListStrip() {
 }
 
 void GiverFilter::Tabulate(int axis, const Range& centres, Table& table) {
-  monitor_.Poll();
   const Range givers = window_[axis].Givers(centres);
   table.range = {givers.begin - box_[axis].begin, givers.end - box_[axis].begin};
+  const bool inside = !window_[axis].coarse() && !window_[axis].MeetsBorder(centres);
+  const std::array key = {inside ? kInside : centres.begin, centres.size(), square_[kX]};
+  if (std::exchange(table.key, key) == key) return;
+  monitor_.Poll();
   table.logs.assign(givers.size() * kLanes, kNoWeight);
   // The lanes of one centre are this far apart, and the first of the next is so much further on.
   const int64_t step = axis == kX ? square_[kX] : 1;
@@ -142,31 +146,44 @@ void GiverFilter::Tabulate(int axis, const Range& centres, Table& table) {
   }
 }
 
-void GiverFilter::FilterSquare(const Block& block, const Box& square, const Table& rows,
+void GiverFilter::FilterSquare(const Block& block, const Box& box, const Table& rows,
                                Changes& changes) {
+  // Lanes beyond the tile get finite numbers, and no weight.
+  const auto runs = [&](const Layout& layout) {
+    const int64_t first = layout.Offset(Absolute(box, {}));
+    return std::array{first,
+                      first + (square_[kY] == 1 ? kRun : (box[kY].size() - 1) * layout.row_stride)};
+  };
+  const Square square = {.spatial = {.log_columns = columns_.logs.data(),
+                                     .log_rows = rows.logs.data(),
+                                     .first_column = columns_.range.begin * kLanes,
+                                     .first_row = rows.range.begin * kLanes},
+                         .runs = runs(block.layout),
+                         .results = runs(changes.layout)};
+  // Within one slice, its weight cancels.
+  const std::span<const Giver> givers = GiversIn(slices_.range.begin, rows);
+  if (slices_.range.size() == 1 && std::ssize(givers) <= kMostUsualGivers &&
+      FilterUsualSquare(block, givers, square, AsRows(changes.planes))) {
+    return CountWork(block, std::ssize(givers));
+  }
+  FilterAnySquare(block, square, rows, changes);
+}
+
+void GiverFilter::FilterAnySquare(const Block& block, const Square& square, const Table& rows,
+                                  Changes& changes) {
   const int64_t channels = block.channels();
   lanes_.Resize(block.dims() + 2 * channels + 4, kLanes);
-  const int64_t corner = block.layout.Offset(Absolute(square, {}));
-  const int64_t height = square[kY].size();
   int64_t taken = 0;
-  // Lanes beyond the tile get finite numbers, and no weight.
   const auto take = [&](const float* plane) {
     float* lanes = lanes_[taken++];
-    for (int64_t i = 0; i < kLanes; i += kSide) {
-      const int64_t shift =
-          square_[kY] == 1 ? i : std::min(i / kSide, height - 1) * block.layout.row_stride;
-      std::memcpy(lanes + i, plane + corner + shift, kSide * sizeof(float));
-    }
+    for (const int run : {0, 1}) std::copy_n(plane + square.runs[run], kRun, lanes + run * kRun);
     return lanes;
   };
   const float* receives = take(block.receives);
   for (const float* plane : block.guide) take(plane);
   for (const float* plane : block.values) take(plane);
   float* bias = lanes_[taken];
-  const Receivers receivers = {.log_columns = columns_.logs.data(),
-                               .log_rows = rows.logs.data(),
-                               .first_column = columns_.range.begin * kLanes,
-                               .first_row = rows.range.begin * kLanes,
+  const Receivers receivers = {.spatial = square.spatial,
                                .guide = lanes_[1],
                                .values = lanes_[1 + block.dims()],
                                .bias = bias,
@@ -183,16 +200,14 @@ void GiverFilter::FilterSquare(const Block& block, const Box& square, const Tabl
   }
   if (imprecise != 0) Sum(block, rows, receivers);
 
-  const int64_t out = changes.layout.Offset(Absolute(square, {}));
   for (int64_t c = 0; c < channels; ++c) {
     float* sums = receivers.sums + (c + 1) * kLanes;
     for (int64_t i = 0; i < kLanes; ++i) {
       const float change = sums[i] / receivers.sums[i];
       sums[i] = receives[i] == kFarAway ? 0 : change;
     }
-    for (int64_t i = 0; i < height * square_[kX]; i += kSide) {
-      const int64_t shift = square_[kY] == 1 ? i : i / kSide * changes.layout.row_stride;
-      std::memcpy(changes.planes[c] + out + shift, sums + i, kSide * sizeof(float));
+    for (const int run : {1, 0}) {
+      std::copy_n(sums + run * kRun, kRun, changes.planes[c] + square.results[run]);
     }
   }
 }
@@ -201,18 +216,26 @@ void GiverFilter::Sum(const Block& block, const Table& rows, Receivers receivers
   std::fill_n(receivers.top, kLanes, kNoGiver);
   std::fill_n(receivers.sums, (block.channels() + 1) * kLanes, 0.0F);
   for (int64_t z = slices_.range.begin; z < slices_.range.end; ++z) {
-    receivers.log_slice = slices_.weights[z - slices_.range.begin];
-    const int32_t* before = &strip_before_[(z - box_[kZ].begin) * box_[kY].size()];
-    const int64_t end = before[rows.range.end];
-    for (int64_t first = before[rows.range.begin]; first < end; first += kMaxGivers) {
-      const int64_t count = std::min(kMaxGivers, end - first);
-      AddGivers(block.givers(), std::span(strip_).subspan(first, count), receivers);
-      unpolled_ += count * (block.dims() + block.channels());
-      if (unpolled_ < kWorkPerPoll) continue;
-      unpolled_ = 0;
-      monitor_.Poll();
+    receivers.spatial.log_slice = slices_.weights[z - slices_.range.begin];
+    for (std::span<const Giver> left = GiversIn(z, rows); !left.empty();) {
+      const int64_t count = std::min(kMaxGivers, std::ssize(left));
+      AddGivers(block.givers(), left.first(count), receivers);
+      CountWork(block, count);
+      left = left.subspan(count);
     }
   }
+}
+
+std::span<const Giver> GiverFilter::GiversIn(int64_t z, const Table& rows) const {
+  const int32_t* before = &strip_before_[(z - box_[kZ].begin) * box_[kY].size()];
+  return {strip_.data() + before[rows.range.begin], strip_.data() + before[rows.range.end]};
+}
+
+void GiverFilter::CountWork(const Block& block, int64_t givers) {
+  unpolled_ += givers * (block.dims() + block.channels());
+  if (unpolled_ < kWorkPerPoll) return;
+  unpolled_ = 0;
+  monitor_.Poll();
 }
 
 }  // namespace hdfilter::internal

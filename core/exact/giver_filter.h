@@ -7,7 +7,9 @@
 #ifndef CORE_EXACT_GIVER_FILTER_H_
 #define CORE_EXACT_GIVER_FILTER_H_
 
+#include <array>
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include "core/base/block.h"
@@ -37,15 +39,22 @@ class GiverFilter {
   struct Table {
     // The givers' positions, from the corner of box_.
     Range range;
+    // They are kept while the key stays the same.
     std::vector<float> logs;
+    std::array<int64_t, 3> key{};
   };
 
   void ListGivers(const Block& givers);
   // Lists those of columns_.
   void ListStrip();
   void Tabulate(int axis, const Range& centres, Table& table);
-  void FilterSquare(const Block& block, const Box& square, const Table& rows, Changes& changes);
+  void FilterSquare(const Block& block, const Box& box, const Table& rows, Changes& changes);
+  void FilterAnySquare(const Block& block, const Square& square, const Table& rows,
+                       Changes& changes);
   void Sum(const Block& block, const Table& rows, Receivers receivers);
+  // Those of the strip that can reach `rows` in slice `z`.
+  std::span<const Giver> GiversIn(int64_t z, const Table& rows) const;
+  void CountWork(const Block& block, int64_t givers);
 
   const Window& window_;
   Monitor& monitor_;

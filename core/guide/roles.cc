@@ -1,8 +1,10 @@
 #include "core/guide/roles.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstdint>
+#include <utility>
 #include <vector>
 
 namespace hdfilter::internal {
@@ -10,23 +12,19 @@ namespace {
 
 enum Plane { kGives, kLogGives, kReceives };
 
-// The number of givers before each corner between pixels, along all axes. Any box's count follows
-// from those at its corners.
+// The number of givers in each column before each row and slice. Any box's count follows from those.
 class GiverCounts {
  public:
   explicit GiverCounts(const Block& block)
       : box_(block.layout.box),
         size_(Size(box_)),
         counts_(size_[kZ] * (size_[kY] + 1) * (size_[kX] + 1)) {
+    const int64_t width = size_[kX];
     ForEachRow(box_, [&](const Vec3& start) {
       const float* logs = block.log_gives + block.layout.Offset(start);
       const uint32_t* above = &counts_[Index(start[kZ], start[kY])];
       uint32_t* row = &counts_[Index(start[kZ], start[kY] + 1)];
-      uint32_t in_row = 0;
-      for (int64_t x = 0; x < size_[kX]; ++x) {
-        in_row += logs[x] > kNoWeight ? 1 : 0;
-        row[x + 1] = above[x + 1] + in_row;
-      }
+for (int64_t x = 0; x < width; ++x) row[x + 1] = above[x + 1] + (logs[x] > kNoWeight ? 1 : 0);
     });
     const size_t slice = counts_.size() / size_[kZ];
     for (size_t i = slice; i < counts_.size(); ++i) counts_[i] += counts_[i - slice];
@@ -38,10 +36,14 @@ class GiverCounts {
     const uint32_t* top = &counts_[Index(slices.end - 1, rows.begin)];
     const uint32_t* bottom = &counts_[Index(slices.end - 1, rows.end)];
     for (size_t x = 0; x < line.size(); ++x) line[x] = bottom[x] - top[x];
-    if (slices.begin == box_[kZ].begin) return;
-    top = &counts_[Index(slices.begin - 1, rows.begin)];
-    bottom = &counts_[Index(slices.begin - 1, rows.end)];
-    for (size_t x = 0; x < line.size(); ++x) line[x] -= bottom[x] - top[x];
+    if (slices.begin != box_[kZ].begin) {
+      top = &counts_[Index(slices.begin - 1, rows.begin)];
+      bottom = &counts_[Index(slices.begin - 1, rows.end)];
+      for (size_t x = 0; x < line.size(); ++x) line[x] -= bottom[x] - top[x];
+    }
+    uint32_t sum = 0;
+#pragma GCC unroll 8
+    for (uint32_t& count : line) count = sum += count;
   }
 
  private:
@@ -54,6 +56,21 @@ class GiverCounts {
   Vec3 size_;
   std::vector<uint32_t> counts_;
 };
+
+// Takes the weight from holes and marked pixels, and returns how many others give.
+int32_t MarkRow(const float* guide, const float* marks, int64_t width, float* __restrict logs,
+                float* __restrict gives) {
+  for (int64_t x = 0; x < width; ++x) {
+    const float by_guide = guide[x] == kFarAway ? kNoWeight : 0;
+    const float by_mark = marks[x] != 0 ? kNoWeight : 0;
+    const float log = logs[x] + by_guide + by_mark;
+    logs[x] = log > kNoWeight ? log : kNoWeight;
+  }
+  for (int64_t x = 0; x < width; ++x) gives[x] = logs[x] > kNoWeight ? 1 : 0;
+  int32_t givers = 0;
+  for (int64_t x = 0; x < width; ++x) givers += static_cast<int32_t>(gives[x]);
+  return givers;
+}
 
 // The planes hold 0 outside the block's pixels.
 void ClearPlanes(Block& block) {
@@ -74,17 +91,11 @@ void MarkGivers(const std::optional<Confidence>& confidence, const Vec3& shape,
   block.log_gives = logs;
   if (confidence) confidence->ReadLogs(layout, shape, logs);
   const float* guide = block.guide[0];
+  const float* marks = lacking != nullptr ? lacking : block.weighing[kReceives];
   int64_t givers = 0;
   ForEachRow(layout.box, [&](const Vec3& start) {
     const int64_t first = layout.Offset(start);
-    for (int64_t i = first; i < first + width; ++i)
-      logs[i] = guide[i] == kFarAway ? kNoWeight : logs[i];
-    if (lacking != nullptr) {
-      for (int64_t i = first; i < first + width; ++i)
-        logs[i] = lacking[i] != 0 ? kNoWeight : logs[i];
-    }
-    for (int64_t i = first; i < first + width; ++i) gives[i] = logs[i] > kNoWeight ? 1 : 0;
-    givers += std::count(gives + first, gives + first + width, 1.0F);
+    givers += MarkRow(guide + first, marks + first, width, logs + first, gives + first);
   });
   const auto pixels = static_cast<double>(Volume(Size(layout.box)));
   const auto share = static_cast<float>(static_cast<double>(givers) / pixels);
@@ -130,23 +141,31 @@ void MarkReceivers(const Window& window, float least_mark, Block& block) {
   }
   const GiverCounts counts(block.givers());
   std::vector<uint32_t> before;
+  // kFarAway for the pixels of a row that no giver reaches. Rows of an upsampled input share it.
+  std::vector<float> unreached(width);
+  std::array<Range, 2> reached{};
   float* receives = block.weighing[kReceives];
   block.receives = receives;
   ForEachRow(layout.box, [&](const Vec3& start) {
-    const int64_t first = layout.Offset(start);
-    float* row = receives + first;
-    std::copy_n(block.guide[0] + first, width, row);
-    if (least_mark > 0) {
-      const float* marks = block.lacking + first;
-      for (int64_t x = 0; x < width; ++x) row[x] = marks[x] < least_mark ? kFarAway : row[x];
-    }
-    counts.Before(reach(kZ, start[kZ]), reach(kY, start[kY]), before);
-    const uint32_t* line = before.data();
-    for (const auto [pixels, shifts] : runs) {
-      for (int64_t x = pixels.begin; x < pixels.end; ++x) {
-        const float mark = row[x];
-        row[x] = line[x + shifts.begin] == line[x + shifts.end] ? kFarAway : mark;
+    const std::array now = {reach(kZ, start[kZ]), reach(kY, start[kY])};
+    if (std::exchange(reached, now) != now) {
+      counts.Before(now[0], now[1], before);
+      const uint32_t* line = before.data();
+      for (const auto [pixels, shifts] : runs) {
+        for (int64_t x = pixels.begin; x < pixels.end; ++x) {
+          unreached[x] = line[x + shifts.begin] == line[x + shifts.end] ? kFarAway : -kFarAway;
+        }
       }
+    }
+    const int64_t first = layout.Offset(start);
+    const float* guide = block.guide[0] + first;
+    float* row = receives + first;
+    for (int64_t x = 0; x < width; ++x) row[x] = guide[x] > unreached[x] ? guide[x] : unreached[x];
+    if (least_mark == 0) return;
+    const float* marks = block.lacking + first;
+    for (int64_t x = 0; x < width; ++x) {
+      const float mark = row[x];
+      row[x] = marks[x] < least_mark ? kFarAway : mark;
     }
   });
 }

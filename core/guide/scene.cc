@@ -18,9 +18,6 @@ namespace {
 // A pixel of weight 0 may hold anything, and a change from a value this many working peaks away is
 // rounded by about 1e-5 of one. If the input spans more, such pixels are filled instead.
 constexpr double kFarthestWeightless = 100;
-// From this share of missing pixels on, the filled ones meet the target if all pixels together pass
-// the check, which has a margin of 1.9 dB.
-constexpr double kMostlyMissing = 0.75;
 
 void ClearMarked(const float* marks, int64_t count, float* plane) {
   for (int64_t i = 0; i < count; ++i) plane[i] = marks[i] != 0 ? 0 : plane[i];
@@ -89,17 +86,13 @@ absl::StatusOr<Scene> Scene::Open(const Inputs& inputs, const Options& options, 
   return scene;
 }
 
-bool Scene::fills_all(const Options& options) const {
+bool Scene::can_fill_all(const Options& options) const {
   // Results are not relative to the pixels' own values in that pass, which costs far ones digits.
-  if (!options.fill || !guide_ || input_.has_far_samples() || options.method > Method::kExact)
-    return false;
-  const auto pixels = static_cast<double>(input_.tensor().info.pixels());
-  return std::ranges::any_of(input_.scan().active, [&](const Channel& channel) {
-    return static_cast<double>(channel.missing) >= kMostlyMissing * pixels;
-  });
+  return options.fill && needs_filling(options) && guide_ && !input_.has_far_samples() &&
+         options.method <= Method::kExact;
 }
 
-Scene Scene::ForFilling(const Spec& spec, const Options& options) const {
+Scene Scene::ForFilling(const Spec& spec, const Options& options, bool all) const {
   const double working_peak = WorkingPeak(input_.tensor().info, input_.scan(), peak(), {});
   Scene scene(
       spec, monitor_,
@@ -108,7 +101,7 @@ Scene Scene::ForFilling(const Spec& spec, const Options& options) const {
   scene.extra_guide_ = extra_guide_;
   scene.confidence_ = confidence_;
   scene.fills_weightless_ = fills_weightless_;
-  scene.least_filled_ = fills_all(options) ? 0 : options.fill ? kMissing : kWeightless;
+  scene.least_filled_ = all ? 0 : options.fill ? kMissing : kWeightless;
   scene.calibration_ = calibration_;
   scene.working_peak_ = working_peak;
   return scene;

@@ -36,10 +36,10 @@ class Scene {
   bool needs_filling(const Options& options) const {
     return input_.planes() > 0 && (fills_weightless_ || (options.fill && input_.scan().has_holes));
   }
-  // Whether that pass may as well take the valid pixels too, and be the only one.
-  bool fills_all(const Options& options) const;
+  // Whether that pass can take the valid pixels too, and be the only one.
+  bool can_fill_all(const Options& options) const;
   // The scene of that pass, whose spec is SpecForHoles. Its blocks have `lacking`.
-  Scene ForFilling(const Spec& spec, const Options& options) const;
+  Scene ForFilling(const Spec& spec, const Options& options, bool all) const;
 
   const Spec& spec() const { return spec_; }
   const Source& input() const { return input_; }

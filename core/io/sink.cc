@@ -24,6 +24,12 @@ T Beside(T nodata, double toward) {
   }
 }
 
+bool HasNan(const float* row, int64_t count) {
+  int32_t found = 0;
+  for (int64_t x = 0; x < count; ++x) found += std::isnan(row[x]) ? 1 : 0;
+  return found > 0;
+}
+
 }  // namespace
 
 Sink::Sink(const Source& input, const Box& region, const TensorInfo& output,
@@ -79,6 +85,10 @@ void Sink::Add(const Changes& changes) const {
 
   const int64_t width = changes.layout.box[kX].size();
   ForEachRow(changes.layout.box, [&](const Vec3& start) {
+    if (changes.fills && input_.planes() == channels &&
+        !HasNan(changes.planes[0] + changes.layout.Offset(start), width)) {
+      return;  // Fill writes all of this row.
+    }
     if (input_.is_rgb() && encoding_.narrow && !changes.fills && width >= kLanes) {
       return EncodeRgb(*encoding_.narrow, input_.Pixels(start, width, enlarged), width, by_channel,
                        changes.layout.Offset(start), Place(start));

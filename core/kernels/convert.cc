@@ -179,7 +179,15 @@ void Interleave(std::span<const float* const> rows, int64_t first, int64_t pixel
 }
 
 void ExtractHoles(float* HWY_RESTRICT row, int64_t count, float* HWY_RESTRICT holes) {
-  for (int64_t x = 0; x < count; ++x) {
+  int64_t x = 0;
+  // The compiler would use masked stores, which are slow on some processors.
+  for (; x + kWidth <= count; x += kWidth) {
+    const Vec sample = Read(row + x);
+    const auto valid = sample == sample;  // NOLINT(misc-redundant-expression): false for NaN.
+    Write(hn::IfThenElse(valid, Read(holes + x), Splat(1)), holes + x);
+    Write(hn::IfThenElseZero(valid, sample), row + x);
+  }
+  for (; x < count; ++x) {
     const bool missing = std::isnan(row[x]);
     holes[x] = missing ? 1 : holes[x];
     row[x] = missing ? 0 : row[x];

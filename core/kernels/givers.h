@@ -6,6 +6,7 @@
 #ifndef CORE_KERNELS_GIVERS_H_
 #define CORE_KERNELS_GIVERS_H_
 
+#include <array>
 #include <cstdint>
 #include <span>
 
@@ -26,16 +27,20 @@ struct Giver {
 // The most givers in one call.
 inline constexpr int64_t kMaxGivers = 256;
 
-// kLanes pixels that receive. Each member has rows of one number for each.
-struct Receivers {
-  // The base-2 logarithm of the spatial weight is the sum of a giver's entries in these tables, and
-  // of `log_slice`.
+// The base-2 logarithm of a spatial weight is the sum of a giver's entries in two tables, which
+// have rows of kLanes, and of `log_slice`.
+struct SpatialLogs {
   const float* log_columns = nullptr;
   const float* log_rows = nullptr;
   // The Giver::column and Giver::row at which the tables start.
   int64_t first_column = 0;
   int64_t first_row = 0;
   float log_slice = 0;
+};
+
+// kLanes pixels that receive. The planes have rows of one number for each.
+struct Receivers {
+  SpatialLogs spatial{};
   const float* guide = nullptr;
   const float* values = nullptr;
   // It is added to the logarithm of the range kernel, before anything else is.
@@ -50,6 +55,22 @@ inline constexpr float kNoGiver = -1e38F;
 
 // Adds `givers`, which are pixels of `block`, to the receivers' sums.
 void AddGivers(const Block& block, std::span<const Giver> givers, const Receivers& receivers);
+
+// A square of receivers is two runs of this many pixels.
+inline constexpr int64_t kRun = kLanes / 2;
+
+struct Square {
+  SpatialLogs spatial{};
+  // Where the runs start in the block, and in the changes.
+  std::array<int64_t, 2> runs{};
+  std::array<int64_t, 2> results{};
+};
+
+// Writes the changes of a square from all of its givers, in one pass with weights that are not
+// relative. Returns false, and leaves anything there, if those are too small for a receiver, or if
+// the block has another kernel than the Gaussian or more than three dimensions or channels.
+bool FilterUsualSquare(const Block& block, std::span<const Giver> givers, const Square& square,
+                       Rows<float> changes);
 
 }  // namespace hdfilter::internal
 

@@ -73,7 +73,9 @@ void CollectTailsOf(const TensorView& tensor, const Range& pixels, std::span<con
                     Tails& tails) {
   const int64_t channels = tensor.info.channels;
   const int64_t run = RunLength(channels);
-  std::vector<uint8_t> wanted(run);
+  // Counters as wide as the samples keep the vectors whole.
+  using Count = hwy::MakeUnsigned<T>;
+  std::vector<Count> wanted(run);
   for (int64_t i = 0; i < run; ++i) wanted[i] = active[i % channels];
   const IsMissing<T> is_missing(StoredNodata(tensor.info));
   const T low = Saturate<T>(tails[0].threshold);
@@ -85,16 +87,17 @@ void CollectTailsOf(const TensorView& tensor, const Range& pixels, std::span<con
   for (int64_t first = pixels.begin * channels, phase = 0; first < end;) {
     const int64_t count = std::min({kStretch, run - phase, end - first});
     const T* samples = Samples<T>(tensor) + first;
-    const uint8_t* want = wanted.data() + phase;
-    uint8_t low_ties = 0;
-    uint8_t high_ties = 0;
-    uint8_t beyond = 0;
+    const Count* want = wanted.data() + phase;
+    Count low_ties = 0;
+    Count high_ties = 0;
+    Count beyond = 0;
     for (int64_t i = 0; i < count; ++i) {
+      const T sample = samples[i];
       // A threshold is a valid sample or the type's limit, which could be nodata.
-      const uint8_t valid = is_missing(samples[i]) ? 0 : want[i];
-      low_ties += samples[i] == low ? valid : 0;
-      high_ties += samples[i] == high ? valid : 0;
-      beyond += samples[i] < low || samples[i] > high ? valid : 0;
+      const Count valid = want[i] & static_cast<Count>(!is_missing(sample));
+      low_ties += valid & static_cast<Count>(sample == low);
+      high_ties += valid & static_cast<Count>(sample == high);
+      beyond += valid & static_cast<Count>((sample < low) | (sample > high));
     }
     tails[0].ties += low_ties;
     tails[1].ties += high_ties;

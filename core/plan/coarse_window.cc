@@ -13,7 +13,11 @@ namespace {
 constexpr double kLeastLog = kNoWeight / 100;
 
 // Positions are exact fractions, so that a block of a scene has the same taps as the scene.
-int64_t DivideDown(__int128 a, int64_t b) { return static_cast<int64_t>(a / b - (a % b < 0)); }
+int64_t DivideDown(__int128 a, int64_t b) {
+  const auto divide = [b](auto x) { return static_cast<int64_t>(x / b - (x % b < 0)); };
+  // Dividing 128 bits is slow.
+  return a == static_cast<int64_t>(a) ? divide(static_cast<int64_t>(a)) : divide(a);
+}
 
 // The logarithm of a sum, from those of its terms.
 float AddLogs(float a, float b) {

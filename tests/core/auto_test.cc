@@ -49,7 +49,7 @@ TEST_P(AutoTest, MeetsEachTargetOnAColourImage) {
   for (const double target : {40, 50, 60}) {
     SCOPED_TRACE(target);
     ExpectFastAndTrue({input.view()},
-                      {.operation = Bilateral{{7}, {40}}, .target_psnr_db = target});
+                      {.operation = Bilateral{{9}, {40}}, .target_psnr_db = target});
   }
 }
 

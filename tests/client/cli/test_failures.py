@@ -34,7 +34,7 @@ OUTPUTS = [
         ("bilateral in.npy out.npy --sigma-space 1,x --sigma-range 1", "--sigma-space is '1,x'"),
         ("bilateral in.npy out.npy --sigma-space -1 --sigma-range 1", "sigma_space"),
         ("bilateral in.npy out.npy --sigma-space 1 --sigma-range nan", "sigma_range"),
-        ("nlm in.npy out.npy --sigma-range 1 --border wrap", "reflect|replicate|clip"),
+        ("nlm in.npy out.npy --sigma-range 1 --border zero", "reflect|replicate|clip|wrap"),
         ("nlm in.npy out.npy --sigma-range 1 --guide small.npy", "guide"),
         ("nlm in.npy out.npy --sigma-range 1 --axes zyx", "names 3 axes but the file has 2"),
         ("nlm in.npy out.npy --sigma-range 1 --axes yy", "at most once"),
