@@ -24,20 +24,22 @@ def global_smoother(sparse: Array, guide: Array, smoothness: float, sigma_colour
 
 
 def filling(_images: list[Array]) -> None:
-    # These sides are multiples of 8.
-    guide = np.ascontiguousarray(data.picture("guided/motorcycle_left.png")[:496, :736, :3])
-    truth = data.disparity()[:496, :736]
-    truth = np.where(np.isfinite(truth), truth, np.float32("nan"))
-    lattice = np.zeros(truth.shape, bool)
+    photograph = data.picture("guided/motorcycle_left.png")[..., :3]
+    disparity = data.disparity()
+    lattice = np.zeros(disparity.shape, bool)
     lattice[4::8, 4::8] = True
-    scattered = np.random.default_rng(0).random(truth.shape) < 0.05
+    scattered = np.random.default_rng(0).random(disparity.shape) < 0.05
     table("Motorcycle", "hdfilter", "Its mean error", "Left", "Global smoother", "Its mean error")
     for label, known, setting, smoothing, upsample in (
         ("5% at random", scattered, Setting(1.5, 15, 8), (10, 4), False),
         ("Every eighth row and column", lattice, Setting(3, 20, 12), (30, 4), False),
         ("The same, upsampled", lattice, Setting(3, 20, 12), (30, 4), True),
     ):
-        sparse = np.where(known, truth, np.float32("nan"))
+        # Upsampling by 8 needs sides that are multiples of it.
+        part = np.s_[:496, :736] if upsample else np.s_[:, :]
+        guide = np.ascontiguousarray(photograph[part])
+        truth = np.where(np.isfinite(disparity), disparity, np.float32("nan"))[part]
+        sparse = np.where(known[part], truth, np.float32("nan"))
         given = np.ascontiguousarray(sparse[4::8, 4::8]) if upsample else sparse
         options: dict[str, Any] = {"guide": guide, "fill": True, "upsample": upsample}
         calls = {
