@@ -21,6 +21,10 @@ constexpr double kSmallestSide = 0.25;
 constexpr double kLeastShrinking = 0.85;
 // The pilot's error may be this share of the tolerance.
 constexpr double kPilotShare = 0.35;
+// The least share that counts falls in steps of this many halvings, for as long as that leaves less
+// than kWorthwhile of the error.
+constexpr float kLogShareStep = 2;
+constexpr double kWorthwhile = 0.75;
 // In a photograph, this many of the cells in a box of positions count for a pixel.
 constexpr double kUsualColours = 8;
 // A cell lies inside a pixel's window or outside as a whole, which needs light weights at its edge.
@@ -100,11 +104,13 @@ std::optional<Outcome> CellRoute::Run(Tile& tile, const Attempt& attempt) {
   const Spec& spec = tile.job.scene.spec();
   const auto shrink = [&](double excess) {
     side_ *= std::min(std::pow(excess, -0.25), kLeastShrinking);
+    least_log_share_ -= kLogShareStep;
   };
   tile.Survey();
   if (attempt.failures == 0) {
     tile.RunPilot();
     side_ = kLargestSide;
+    least_log_share_ = kFirstLogShare;
   } else {
     shrink(2 * attempt.excess);
   }
@@ -113,7 +119,7 @@ std::optional<Outcome> CellRoute::Run(Tile& tile, const Attempt& attempt) {
     if (!(side_ >= kSmallestSide)) return std::nullopt;
     tile.job.monitor.Spend(MakingCellsPrice(spec, Size(tile.box())));
     const bool made = cells_.Make(tile, side_, MostCells(spec), tile.contrast.mean());
-    if (made) price = Foresee(tile);
+    if (made) price = ChooseLeastShare(tile);
     tile.clock->Lap("cells");
     if (!made || price > attempt.rival_price) return std::nullopt;
     if (error_ <= kPilotShare * tile.tolerance) break;
@@ -124,7 +130,7 @@ std::optional<Outcome> CellRoute::Run(Tile& tile, const Attempt& attempt) {
   tile.risks.Fill(0);
   tile.changes->planes.Fill(0);
   const Tiling parts(tile.box(), PartSize(spec));
-  std::vector sums(Workers(parts.count()), CellSums(tile, cells_));
+  std::vector sums(Workers(parts.count()), CellSums(tile, cells_, least_log_share_));
   ParallelFor(parts.count(),
               [&](int64_t part, int worker) { Filter(tile, parts[part], sums[worker]); });
   tile.clock->Lap("filter");
@@ -134,11 +140,22 @@ std::optional<Outcome> CellRoute::Run(Tile& tile, const Attempt& attempt) {
   return Outcome{.work = price, .tally = {.direct_pixels = std::ssize(risky_)}};
 }
 
+double CellRoute::ChooseLeastShare(const Tile& tile) {
+  double price = Foresee(tile);
+  double earlier = std::numeric_limits<double>::infinity();
+  while (error_ > kPilotShare * tile.tolerance && error_ < kWorthwhile * earlier) {
+    earlier = error_;
+    least_log_share_ -= kLogShareStep;
+    price = Foresee(tile);
+  }
+  return price;
+}
+
 double CellRoute::Foresee(const Tile& tile) {
   const Block& block = tile.block;
   const float least = kLeastWeight * TypicalGives(block);
   const auto pixels = static_cast<double>(tile.pilot.size());
-  CellSums sums(tile, cells_);
+  CellSums sums(tile, cells_, least_log_share_);
   double cells = 0;
   double repairs = 0;
   error_ = rarity_ = 0;

@@ -31,12 +31,15 @@ class CellRoute : public Route {
  private:
   // Sets error_ and returns the tile's price, both from its pilot.
   double Foresee(const Tile& tile);
+  // The same, after lowering least_log_share_ as far as that helps.
+  double ChooseLeastShare(const Tile& tile);
   // Writes the changes and the risks of a part of the tile.
   void Filter(Tile& tile, const Box& part, CellSums& sums) const;
 
   Cells cells_;
   // The side of the cells, in sigmas, and their mean squared error.
   double side_ = 0;
+  float least_log_share_ = 0;
   double error_ = 0;
   // The pilot's mean of 1 / sqrt(weight), to which risks are relative.
   double rarity_ = 0;

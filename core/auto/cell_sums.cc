@@ -6,9 +6,6 @@
 namespace hdfilter::internal {
 namespace {
 
-// A cell counts if it can give a pixel more than 2 to this power, times what that pixel gets in
-// all.
-constexpr float kLeastLogShare = -10;
 // What the cells give that can each give more than 2 to this power, times a typical giver's weight,
 // is taken for all.
 constexpr float kHeavyLog = 2;
@@ -89,7 +86,7 @@ int64_t CellSums::Split(std::span<Point> points, const Visit& visit) {
   int64_t summed = Add(query);
   query.most_log = query.least_log;
   const float least = *std::min_element(sums_.begin(), sums_.begin() + kCellPixels);
-  query.least_log = kLeastLogShare + std::log2(std::max(least, typical));
+  query.least_log = least_log_share_ + std::log2(std::max(least, typical));
   summed += Add(query);
   visit(std::span(pixels).first(count), {sums_.data(), kCellPixels});
   return summed;

@@ -18,6 +18,9 @@ namespace hdfilter::internal {
 // The most dimensions of a guide. In more, hardly two pixels share a cell.
 inline constexpr int64_t kMostCellDims = 8;
 
+// Enough for a picture with few colours. In others the cells that this skips add up.
+inline constexpr float kFirstLogShare = -10;
+
 // What a typical giver of the block gives at a distance of 0.
 float TypicalGives(const Block& block);
 
@@ -32,7 +35,8 @@ class CellSums {
   // Gets a batch of pixels, and rows of their sums as AddCells leaves them.
   using Visit = std::function<void(std::span<const Pixel>, Rows<const float>)>;
 
-  CellSums(const Tile& tile, const Cells& cells) : tile_(tile), cells_(cells) {}
+  // A cell counts if it can give a pixel more than 2^least_log_share of what that gets in all.
+  CellSums(const Tile& tile, const Cells& cells, float least_log_share = kFirstLogShare) : tile_(tile), cells_(cells), least_log_share_(least_log_share) {}
 
   // Visits the receivers of `part`, and returns how many cells were summed for its batches in all.
   int64_t Sum(const Box& part, const Visit& visit);
@@ -50,6 +54,7 @@ class CellSums {
 
   const Tile& tile_;
   const Cells& cells_;
+  float least_log_share_;
   std::vector<Point> points_;
   std::vector<float> lanes_;
   std::vector<float> sums_;
