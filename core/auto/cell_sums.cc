@@ -81,21 +81,27 @@ int64_t CellSums::Split(std::span<Point> points, const Visit& visit) {
   }
   sums_.assign((table.channels + 1) * kCellPixels, 0);
   const float typical = TypicalGives(tile_.block);
-  CellQuery query = {middle.data(), half_size.data(), reach.data(), kHeavyLog + std::log2(typical),
-                     -kNoWeight};
-  int64_t summed = Add(query);
-  query.most_log = query.least_log;
+  found_.resize(table.count + kLanes);
+  logs_.resize(found_.size());
+  const int64_t found = ChooseCells(
+      table, {middle.data(), half_size.data(), reach.data(), least_log_share_ + std::log2(typical)},
+      found_.data(), logs_.data());
+  const float heavy = kHeavyLog + std::log2(typical);
+  int64_t summed = Add(found, heavy, -kNoWeight);
   const float least = *std::min_element(sums_.begin(), sums_.begin() + kCellPixels);
-  query.least_log = least_log_share_ + std::log2(std::max(least, typical));
-  summed += Add(query);
+  summed += Add(found, least_log_share_ + std::log2(std::max(least, typical)), heavy);
   visit(std::span(pixels).first(count), {sums_.data(), kCellPixels});
   return summed;
 }
 
-int64_t CellSums::Add(const CellQuery& query) {
+int64_t CellSums::Add(int64_t found, float least_log, float most_log) {
   const CellTable& table = cells_.table();
-  chosen_.resize(table.count + kLanes);
-  const int64_t count = ChooseCells(table, query, chosen_.data());
+  chosen_.resize(found_.size());
+  int64_t count = 0;
+  for (int64_t i = 0; i < found; ++i) {
+    chosen_[count] = found_[i];
+    count += (logs_[i] >= least_log) & (logs_[i] < most_log) ? 1 : 0;
+  }
   for (int64_t first = 0; first < count; first += kMaxCells) {
     AddCells(table, std::span(chosen_).subspan(first, std::min(kMaxCells, count - first)),
              lanes_.data(), sums_.data());

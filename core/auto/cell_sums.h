@@ -36,7 +36,8 @@ class CellSums {
   using Visit = std::function<void(std::span<const Pixel>, Rows<const float>)>;
 
   // A cell counts if it can give a pixel more than 2^least_log_share of what that gets in all.
-  CellSums(const Tile& tile, const Cells& cells, float least_log_share = kFirstLogShare) : tile_(tile), cells_(cells), least_log_share_(least_log_share) {}
+  CellSums(const Tile& tile, const Cells& cells, float least_log_share = kFirstLogShare)
+      : tile_(tile), cells_(cells), least_log_share_(least_log_share) {}
 
   // Visits the receivers of `part`, and returns how many cells were summed for its batches in all.
   int64_t Sum(const Box& part, const Visit& visit);
@@ -49,8 +50,8 @@ class CellSums {
 
   // Halves `points` across their widest extent until they fit a batch.
   int64_t Split(std::span<Point> points, const Visit& visit);
-  // Adds the cells that `query` wants, and returns their number.
-  int64_t Add(const CellQuery& query);
+  // Adds those of the `found` cells whose logarithms are in a range, and returns their number.
+  int64_t Add(int64_t found, float least_log, float most_log);
 
   const Tile& tile_;
   const Cells& cells_;
@@ -58,6 +59,8 @@ class CellSums {
   std::vector<Point> points_;
   std::vector<float> lanes_;
   std::vector<float> sums_;
+  std::vector<int32_t> found_;
+  std::vector<float> logs_;
   std::vector<int32_t> chosen_;
 };
 

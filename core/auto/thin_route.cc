@@ -22,7 +22,7 @@ constexpr double kErrorOverChange = 27;
 // A large sigma_range makes changes so large that the budget is the stricter bound. This limit, in
 // square roots of the budget over Contrast::limit, keeps busy tiles of photographs within it.
 constexpr double kLimitByContrast = 18;
-// A pixel's nearest neighbours are never thinned.
+// No tap gets more weight than the pixel itself.
 constexpr double kHighestLimit = 1;
 // A second attempt aims this many times below the squared error that passes.
 constexpr double kRetryMargin = 3;
@@ -78,7 +78,7 @@ bool AllowsRoughSums(const Spec& spec, double target_psnr_db) {
 
 std::optional<double> UsualThinPrice(const Spec& spec, double target_psnr_db, const Vec3& size) {
   const Window& window = spec.window;
-  if (!AllowsRoughSums(spec, target_psnr_db) || CountThinTaps(window, 0) > kMostTaps) return {};
+  if (!AllowsRoughSums(spec, target_psnr_db) || CountTaps(window) > kMostTaps) return {};
   return ThinPrice(spec, size, CountThinTaps(window, UsualLimit(window, target_psnr_db)));
 }
 

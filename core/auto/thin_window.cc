@@ -60,10 +60,18 @@ std::vector<ThinTap> ThinWindow(const Window& window, double limit) {
   return taps;
 }
 
-double CountThinTaps(const Window& window, double limit) {
+double CountTaps(const Window& window) {
   double all = 1;
   for (const AxisWindow& axis : window) all *= static_cast<double>(axis.weights().size());
-  return std::ranges::any_of(window, IsThinned) ? std::min(all, Total(window) / limit) : all;
+  return all;
+}
+
+double CountThinTaps(const Window& window, double limit) {
+  const double half_axes = static_cast<double>(std::ranges::count_if(window, IsThinned)) / 2;
+  if (half_axes == 0) return CountTaps(window);
+  // As many as there are in the ball where a Gaussian is above a quarter of the limit.
+  const double ball = std::pow(std::log(4 / limit), half_axes) / std::tgamma(half_axes + 1);
+  return std::min(CountTaps(window), Total(window) * ball);
 }
 
 double Roughness(const Window& window) {

@@ -19,7 +19,8 @@ struct ThinTap {
 // times a pixel's own weight. The pixel itself is not listed.
 std::vector<ThinTap> ThinWindow(const Window& window, double limit);
 
-// About how many taps that leaves.
+// How many taps there are in all, and about how many that leaves.
+double CountTaps(const Window& window);
 double CountThinTaps(const Window& window, double limit);
 
 // The RMS error that this causes in a photograph, over the RMS change and the limit.

@@ -12,7 +12,8 @@ namespace {
 
 enum Plane { kGives, kLogGives, kReceives };
 
-// The number of givers in each column before each row and slice. Any box's count follows from those.
+// The number of givers in each column before each row and slice. Any box's count follows from
+// those.
 class GiverCounts {
  public:
   explicit GiverCounts(const Block& block)
@@ -24,7 +25,7 @@ class GiverCounts {
       const float* logs = block.log_gives + block.layout.Offset(start);
       const uint32_t* above = &counts_[Index(start[kZ], start[kY])];
       uint32_t* row = &counts_[Index(start[kZ], start[kY] + 1)];
-for (int64_t x = 0; x < width; ++x) row[x + 1] = above[x + 1] + (logs[x] > kNoWeight ? 1 : 0);
+      for (int64_t x = 0; x < width; ++x) row[x + 1] = above[x + 1] + (logs[x] > kNoWeight ? 1 : 0);
     });
     const size_t slice = counts_.size() / size_[kZ];
     for (size_t i = slice; i < counts_.size(); ++i) counts_[i] += counts_[i - slice];

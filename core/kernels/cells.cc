@@ -17,7 +17,7 @@ constexpr float kLeastScale = 0.85F;
 
 }  // namespace
 
-int64_t ChooseCells(const CellTable& cells, const CellQuery& query, int32_t* chosen) {
+int64_t ChooseCells(const CellTable& cells, const CellQuery& query, int32_t* chosen, float* logs) {
   int64_t count = 0;
   auto index = hn::Iota(kInts, 0);
   for (int64_t i = 0; i < cells.count; i += kWidth, index += hn::Set(kInts, kWidth)) {
@@ -32,10 +32,11 @@ int64_t ChooseCells(const CellTable& cells, const CellQuery& query, int32_t* cho
     }
     if (hn::AllFalse(kFloats, near)) continue;
     const Vec log = hn::NegMulAdd(Splat(kLeastScale), squared, Read(cells.outlines[0] + i));
-    const auto counts = hn::RebindMask(
-        kInts, hn::And(near, hn::And(log >= Splat(query.least_log), log < Splat(query.most_log))));
-    hn::StoreU(hn::Compress(index, counts), kInts, chosen + count);
-    count += hn::CountTrue(kInts, counts);
+    const auto counts = hn::And(near, log >= Splat(query.least_log));
+    if (hn::AllFalse(kFloats, counts)) continue;
+    hn::StoreU(hn::Compress(index, hn::RebindMask(kInts, counts)), kInts, chosen + count);
+    Write(hn::Compress(log, counts), logs + count);
+    count += hn::CountTrue(kFloats, counts);
   }
   return count;
 }
@@ -98,8 +99,8 @@ namespace hdfilter::internal {
 HWY_EXPORT(ChooseCells);
 HWY_EXPORT(AddCells);
 
-int64_t ChooseCells(const CellTable& cells, const CellQuery& query, int32_t* chosen) {
-  return HWY_DYNAMIC_DISPATCH(ChooseCells)(cells, query, chosen);
+int64_t ChooseCells(const CellTable& cells, const CellQuery& query, int32_t* chosen, float* logs) {
+  return HWY_DYNAMIC_DISPATCH(ChooseCells)(cells, query, chosen, logs);
 }
 
 void AddCells(const CellTable& cells, std::span<const int32_t> chosen, const float* pixels,

@@ -30,15 +30,13 @@ struct CellQuery {
   const float* middle = nullptr;
   const float* half_size = nullptr;
   const float* reach = nullptr;
-  // A cell is wanted if the logarithm of the most that it can give is from the first to below the
-  // second.
+  // A cell is wanted if the logarithm of the most that it can give is at least this.
   float least_log = 0;
-  float most_log = 0;
 };
 
-// Lists the cells that are wanted, and returns how many they are. `chosen` has room for a vector
-// more than there are cells.
-int64_t ChooseCells(const CellTable& cells, const CellQuery& query, int32_t* chosen);
+// Lists the cells that are wanted with those logarithms, and returns how many they are. Both lists
+// have room for a vector more than there are cells.
+int64_t ChooseCells(const CellTable& cells, const CellQuery& query, int32_t* chosen, float* logs);
 
 // The most cells in one call of AddCells.
 inline constexpr int64_t kMaxCells = 64;

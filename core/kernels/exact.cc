@@ -334,8 +334,13 @@ void AddMutualSums(const Block& block, std::array<int64_t, 2> starts, int64_t wi
   }
 }
 
-void AddPixelSums(const Block& block, int64_t centre, const WindowPart& part, float* scratch,
+void AddPixelSums(const Block& block, int64_t centre, const WindowPart& padded, float* scratch,
                   double* sums) {
+  WindowPart part = padded;
+  while (std::ssize(part.log_taps) > kWidth &&
+         std::ranges::max(part.log_taps.last(kWidth)) == kNoWeight) {
+    part.log_taps = part.log_taps.first(part.log_taps.size() - kWidth);
+  }
   WithKernel(block.kernel, [&]<RangeKernel kKernel>() HWY_ATTR {
     if (!IsPlain(block)) return AddGuidedPixel<kKernel>(block, centre, part, scratch, sums);
     WithCount<kFewChannels>(block.channels(), [&]<int kChannels>() HWY_ATTR {
