@@ -21,7 +21,7 @@ constexpr double kMostTaps = 1 << 15;
 constexpr double kErrorOverChange = 27;
 // A large sigma_range makes changes so large that the budget is the stricter bound. This limit, in
 // square roots of the budget over Contrast::limit, keeps busy tiles of photographs within it.
-constexpr double kLimitByContrast = 18;
+constexpr double kLimitByContrast = 12.5;
 // No tap gets more weight than the pixel itself.
 constexpr double kHighestLimit = 1;
 // A second attempt aims this many times below the squared error that passes.
