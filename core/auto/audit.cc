@@ -94,7 +94,7 @@ SampledError Audit(AutoRun& run) {
     Changes changes;
     changes.Reset(run.tiling[tile], run.job.scene.input().planes());
     StageClock unused;
-    filters[worker]->Filter(tile, changes, unused);
+    filters[worker]->FindChanges(tile, changes, unused);
     SampledError& measured = run.errors[tile].measured;
     measured = Pool(measured, filters[worker]->MeasureAgain(samples));
   });

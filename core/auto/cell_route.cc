@@ -33,6 +33,9 @@ constexpr double kMostBytes = 16 << 20;
 // A weighted pixel that gets less than this, over what a typical giver can give, gets it from the
 // far sides of cells, where they are least like their pixels. It is repaired.
 constexpr float kLeastWeight = 0.5F;
+// The cells of a smooth surface differ little, but misplace its slope. So no pixel counts as having
+// less than this share of the tile's variance.
+constexpr double kLeastVarianceShare = 0.02;
 // Batches are drawn from parts of a tile of about this side, in sigmas. A batch has one window, so
 // a larger side would show.
 constexpr double kPartSide = 0.4;
@@ -51,11 +54,21 @@ Vec3 PartSize(const Spec& spec) {
   return size;
 }
 
+// Up to a factor, the risk of pixel `i` of a batch. It grows with the variance of the values that
+// the pixel gets, and is larger where it gets few.
+float Rarity(const Tile& tile, Rows<const float> sums, size_t i) {
+  const float total = sums[0][i];
+  const double variance = sums[tile.block.channels() + 1][i] / total -
+                          tile.Square([&](int64_t c) { return sums[c + 1][i] / total; });
+  const double least = kLeastVarianceShare * tile.contrast.variance() + kMinRisk;
+  return static_cast<float>((variance > least ? variance : least) / std::sqrt(total));
+}
+
 int64_t MostCells(const Spec& spec) {
   // Records are in a vector that may be half empty, and is copied when it grows.
   const int64_t dims = 3 + spec.guide_planes;
   return static_cast<int64_t>(kMostBytes / sizeof(float) /
-                              (3 * (2 * dims + spec.value_planes + 1) + dims + 8));
+                              (3 * (2 * dims + spec.value_planes + 2) + dims + 8));
 }
 
 }  // namespace
@@ -162,11 +175,11 @@ double CellRoute::Foresee(const Tile& tile) {
   for (const Tile::PilotPixel& pixel : tile.pilot) {
     const auto compare = [&](std::span<const CellSums::Pixel> one, Rows<const float> found) {
       const float total = *found[0];
-      rarity_ += 1 / std::sqrt(std::max(total, least)) / pixels;
       if (total < least) {
         repairs += static_cast<double>(tile.valid) / pixels;
         return;
       }
+      rarity_ += Rarity(tile, found, 0) / pixels;
       error_ += tile.Square([&](int64_t c) {
         const float own = block.values[c][one[0].in_block] - tile.contrast.mean()[c];
         return *found[c + 1] / total - own - pixel.changes[c];
@@ -184,12 +197,13 @@ void CellRoute::Filter(Tile& tile, const Box& part, CellSums& sums) const {
   const FlushSubnormals flush;
   const Block& block = tile.block;
   const float least = kLeastWeight * TypicalGives(block);
-  const auto scale = static_cast<float>(error_ / rarity_);
+  const auto scale = static_cast<float>(rarity_ > 0 ? error_ / rarity_ : 0);
   sums.Sum(part, [&](std::span<const CellSums::Pixel> pixels, Rows<const float> found) {
     const float* totals = found[0];
     for (size_t i = 0; i < pixels.size(); ++i) {
       tile.risks[0][pixels[i].in_tile] =
-          totals[i] < least ? kMaxRisk : scale / std::sqrt(totals[i]) + kMinRisk;
+          totals[i] < least ? kMaxRisk
+                            : std::min(scale * Rarity(tile, found, i) + kMinRisk, kMaxRisk);
     }
     for (int64_t c = 0; c < block.channels(); ++c) {
       const float* values = block.values[c];

@@ -41,7 +41,7 @@ class CellRoute : public Route {
   double side_ = 0;
   float least_log_share_ = 0;
   double error_ = 0;
-  // The pilot's mean of 1 / sqrt(weight), to which risks are relative.
+  // The pilot's mean Rarity, to which risks are relative.
   double rarity_ = 0;
   std::vector<int64_t> risky_;
 };

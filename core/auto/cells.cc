@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "core/base/tiling.h"
+#include "core/kernels/risk.h"
 
 namespace hdfilter::internal {
 namespace {
@@ -54,7 +55,7 @@ bool Cells::Make(const Tile& tile, double side, int64_t most, std::span<const fl
   }
   const Vec3& shape = tile.job.scene.spec().shape;
   first_axis_ = shape[kZ] > 1 ? kZ : shape[kY] > 1 ? kY : kX;
-  table_ = {.dims = 3 - first_axis_ + givers.dims(), .channels = givers.channels()};
+  table_ = {.dims = 3 - first_axis_ + givers.dims(), .channels = givers.channels() + 1};
   const int64_t stride = 1 + 2 * table_.dims + table_.channels;
   slots_.assign(kSlots, {});
   records_.clear();
@@ -118,11 +119,13 @@ void Cells::AddBox(const Tile& tile, const Box& box, double side, std::span<cons
         sums[1] += weight * offset;
         sums[2] += weight * offset * offset;
       }
-      for (int64_t c = 0; c < table_.channels; ++c)
+      for (int64_t c = 0; c < givers.channels(); ++c)
         sums[c] += weight * (givers.values[c][at] - means[c]);
     }
   });
-  for (const size_t slot : taken_) AddRecord(&sums_[std::exchange(slots_[slot].cell, -1)]);
+  for (const size_t slot : taken_) {
+    AddRecord(&sums_[std::exchange(slots_[slot].cell, -1)], tile.contrast.channel_weights());
+  }
 }
 
 double* Cells::SumsOf(uint64_t key, const std::vector<double>& point) {
@@ -138,7 +141,7 @@ double* Cells::SumsOf(uint64_t key, const std::vector<double>& point) {
   return &sums_[slots_[slot].cell];
 }
 
-void Cells::AddRecord(const double* sums) {
+void Cells::AddRecord(const double* sums, std::span<const float> channel_weights) {
   const double weight = *sums++;
   const size_t first = records_.size();
   records_.push_back(0);
@@ -152,8 +155,13 @@ void Cells::AddRecord(const double* sums) {
     records_.push_back(static_cast<float>(scale * (sums[0] + mean)));
   }
   records_[first] = static_cast<float>(std::log2(height));
-  for (int64_t c = 0; c < table_.channels; ++c)
-    records_.push_back(static_cast<float>(sums[c] / weight));
+  double square = 0;
+  for (const float channel_weight : channel_weights) {
+    const double mean = *sums++ / weight;
+    records_.push_back(static_cast<float>(mean));
+    square += channel_weight * mean * mean;
+  }
+  records_.push_back(static_cast<float>(std::min<double>(square, kMaxRisk)));
   ++table_.count;
 }
 

@@ -48,7 +48,8 @@ class Cells {
   // positions count from the tile's corner, and their values from `means`.
   bool Make(const Tile& tile, double side, int64_t most, std::span<const float> means);
 
-  // Its first dimensions are the axes from first_axis() on, and the others are the guide's.
+  // Its first dimensions are the axes from first_axis() on, and the others are the guide's. Its
+  // last channel is the Tile::Square of the others.
   const CellTable& table() const { return table_; }
   int first_axis() const { return first_axis_; }
   const CellAxis& along(int axis) const { return axes_[axis]; }
@@ -58,7 +59,7 @@ class Cells {
   void AddBox(const Tile& tile, const Box& box, double side, std::span<const float> means);
   // The sums of the cell with this key, which starts at `point` if it is new.
   double* SumsOf(uint64_t key, const std::vector<double>& point);
-  void AddRecord(const double* sums);
+  void AddRecord(const double* sums, std::span<const float> channel_weights);
 
   std::vector<CellAxis> axes_;
   int first_axis_ = kZ;

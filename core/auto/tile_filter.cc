@@ -32,6 +32,9 @@ constexpr int64_t kTileSamples = 6;
 constexpr double kDangerousOutlier = 2e5;
 // So does a smooth surface, where the risks tell less well where the error is.
 constexpr int64_t kCarefulSamples = 48;
+// Even those can miss one pixel. So none may keep a risk above this share of all that the tile may
+// have.
+constexpr double kDecisiveShare = 0.1;
 
 // The routes that a plan allows. The exact ones never give up.
 std::vector<std::unique_ptr<Route>> MakeRoutes(AutoRun& run) {
@@ -70,17 +73,18 @@ AutoTileFilter::AutoTileFilter(AutoRun& run)
       routes_(MakeRoutes(run)) {}
 
 Tally AutoTileFilter::Filter(int64_t index, Changes& changes, StageClock& clock) {
+  Tally tally = FindChanges(index, changes, clock);
+  CloseFilling(tile_.block, changes, tally);
+  return tally;
+}
+
+Tally AutoTileFilter::FindChanges(int64_t index, Changes& changes, StageClock& clock) {
   tile_.Begin(index, changes, clock);
   // Prices depend on the holes, and loading what the likeliest route needs saves loading twice.
   tile_.Load(Offers().front().second->Needs(tile_));
-  Tally tally;
-  if (tile_.valid > 0) {
-    tally = TryInTurn(run_.errors[index]);
-  } else {
-    changes.planes.Fill(0);
-  }
-  CloseFilling(tile_.block, changes, tally);
-  return tally;
+  if (tile_.valid > 0) return TryInTurn(run_.errors[index]);
+  changes.planes.Fill(0);
+  return {};
 }
 
 AutoTileFilter::OfferList AutoTileFilter::Offers() const {
@@ -112,6 +116,8 @@ std::optional<Tally> AutoTileFilter::Try(Route& route, double rival_price, TileE
     tally.valid_pixels = tile_.valid;
     if (outcome->exact) return tally;
 
+    tile_.UpdateTolerance();
+    if (HasDangerousOutlier() && !RepairDecisivePixels(rival_price)) break;
     TileError found;
     attempt.excess = Check(outcome->work, attempt.failures > 0, found);
     tile_.clock->Lap("check");
@@ -123,12 +129,25 @@ std::optional<Tally> AutoTileFilter::Try(Route& route, double rival_price, TileE
   return std::nullopt;
 }
 
+bool AutoTileFilter::HasDangerousOutlier() const {
+  return tile_.contrast.largest_outlier() > kDangerousOutlier * tile_.tolerance;
+}
+
+bool AutoTileFilter::RepairDecisivePixels(double rival_price) {
+  std::vector<int64_t> pixels;
+  tile_.ListRisky(
+      static_cast<float>(kDecisiveShare * tile_.tolerance * static_cast<double>(tile_.valid)),
+      pixels);
+  if (tile_.RepairsPrice(pixels) > rival_price) return false;
+  tile_.Repair(pixels);
+  return true;
+}
+
 double AutoTileFilter::Check(double work, bool retried, TileError& error) {
   const Spec& spec = run_.job.scene.spec();
-  tile_.UpdateTolerance();
   const double accepted = kAccepted * tile_.tolerance * static_cast<double>(tile_.valid);
-  const bool endangered = tile_.contrast.largest_outlier() > kDangerousOutlier * tile_.tolerance ||
-                          (tile_.ripples && run_.target.IsStrict(tile_.tolerance));
+  const bool endangered =
+      HasDangerousOutlier() || (tile_.ripples && run_.target.IsStrict(tile_.tolerance));
   const int64_t to_judge = std::max<int64_t>(kCheckShare * work / PixelPrice(spec, tile_.box()),
                                              endangered ? kCarefulSamples : kTileSamples);
   const int64_t for_image = Size(spec.region)[kZ] > 1 ? kVolumeSamples : kImageSamples;

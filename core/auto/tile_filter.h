@@ -43,7 +43,10 @@ class AutoTileFilter : public TileFilter {
 
   Tally Filter(int64_t index, Changes& changes, StageClock& clock) override;
 
-  // Checks the tile that was filtered last at further pixels. It must not have been exact.
+  // The same, but filled pixels keep their changes, which the check needs.
+  Tally FindChanges(int64_t index, Changes& changes, StageClock& clock);
+
+  // Checks the tile of the last FindChanges at further pixels. It must not have been exact.
   SampledError MeasureAgain(int64_t samples);
 
  private:
@@ -53,6 +56,10 @@ class AutoTileFilter : public TileFilter {
   Tally TryInTurn(TileError& error);
   // Runs a route until its result passes the check or it gives up.
   std::optional<Tally> Try(Route& route, double rival_price, TileError& error);
+  bool HasDangerousOutlier() const;
+  // Repairs the pixels that could fail the tile by themselves, unless that costs more than the
+  // rival.
+  bool RepairDecisivePixels(double rival_price);
   // Measures the result of a route that took `work`. Returns its error over the one that passes.
   double Check(double work, bool retried, TileError& error);
 

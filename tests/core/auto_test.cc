@@ -61,6 +61,17 @@ TEST_P(AutoTest, VolumesAndCubesTakeTheFastRoute) {
   ExpectFastAndTrue({cube.view()}, {.operation = Bilateral{{6}, {150}}});
 }
 
+TEST(AutoOutlierTest, RoughWeightsDoNotLeaveTheErrorInAHotPixelItself) {
+  const Tensor frame = Make({.type = DataType::kUint16, .shape = {200, 260}}, [](At at) {
+    return at.y % 67 == 30 && at.x % 89 == 40 ? 65535 : 100 + (at.x * 7 + at.y * at.y) % 11;
+  });
+  for (uint64_t seed = 0; seed < 8; ++seed) {
+    Options options = {.operation = Bilateral{{3}, {17000 + 500.0 * seed}}, .target_psnr_db = 60};
+    options.seed = seed;
+    EXPECT_GE(Compare({frame.view()}, options).psnr_db, 60) << "seed " << seed;
+  }
+}
+
 TEST_P(AutoTest, SmallWindowsTakeShortCutsAndReportTheirError) {
   for (const int channels : {1, 3, 4}) {
     const TensorInfo info = {.type = DataType::kFloat32, .shape = {170, 200}, .channels = channels};

@@ -224,6 +224,23 @@ TEST(FillTest, AutoMeetsItsTargetOnTheFilledPixelsAlone) {
   EXPECT_GE(approximated, 4);
 }
 
+TEST(FillTest, ReportIsTrueWhereOneCornerHoldsAllTheError) {
+  const std::vector<int64_t> shape = {320, 400};
+  const Tensor guide = MakeScene({.shape = shape}, 1, 1);
+  Dice dice(0);
+  const Tensor input = Make({.type = kFloat, .shape = shape}, [&](At at) {
+    const double value = at.y < 50 && at.x < 50 ? dice.Real(100, 200) : 0;
+    return dice.OneIn(5) ? value : kNan;
+  });
+  Options options = {.operation = Bilateral{{9}, {60}}, .fill = true};
+  const Result result = MustFilter({input.view(), guide.view()}, options);
+  options.method = Method::kExact;
+  const Result exact = MustFilter({input.view(), guide.view()}, options);
+  const double truth = Psnr(Values(result.output), Values(exact.output), result.report.error.peak);
+  EXPECT_LT(truth, 100);
+  EXPECT_NEAR(result.report.error.psnr_db, truth, 2.5);
+}
+
 TEST(WeightsTest, AutoMeetsItsTargetOnAnyNumberOfThreads) {
   const std::vector<int64_t> shape = {150, 200};
   const Tensor input = MakeScene({.shape = shape, .channels = 3}, 1);
