@@ -136,7 +136,12 @@ def cpu() -> None:
 
     threads = cv2.getNumThreads()
     cv2.setNumThreads(1)
-    names = ["Cameras, held out", "Kodak, noise 15, then JPEG", "Kodak, white noise 25", "Grey classics, white noise 25"]
+    names = [
+        "Cameras, held out",
+        "Kodak, noise 15, then JPEG",
+        "Kodak, white noise 25",
+        "Grey classics, white noise 25",
+    ]
     header = ["First picture of", "`denoise`", "OpenCV", "Ratio"]
     print_table("CPU ms on one thread", header, map(row, names))
     cv2.setNumThreads(threads)

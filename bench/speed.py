@@ -43,10 +43,16 @@ def rivals(setting: Setting, wheel: peers.Wheel) -> dict[str, Callable[[Array], 
     # OpenCV's default radius is 1.5 sigma_space, unless the caller gives one.
     usual = setting.given_radius
     return {
-        f"OpenCV {peers.OPENCV_VERSION}": lambda image: peers.opencv(image, *sigmas, setting.radius),
-        f"{peers.OPENCV_VERSION} at its default radius": lambda image: peers.opencv(image, *sigmas, usual),
+        f"OpenCV {peers.OPENCV_VERSION}": lambda image: peers.opencv(
+            image, *sigmas, setting.radius
+        ),
+        f"{peers.OPENCV_VERSION} at its default radius": lambda image: peers.opencv(
+            image, *sigmas, usual
+        ),
         f"OpenCV {wheel.version}": lambda image: wheel.bilateral(image, *sigmas, setting.radius),
-        f"{wheel.version} at its default radius": lambda image: wheel.bilateral(image, *sigmas, usual),
+        f"{wheel.version} at its default radius": lambda image: wheel.bilateral(
+            image, *sigmas, usual
+        ),
         "amFilter": lambda image: peers.adaptive_manifolds(image, *sigmas),
     }
 

@@ -229,7 +229,7 @@ TEST(FillTest, ReportIsTrueWhereOneCornerHoldsAllTheError) {
   const Tensor guide = MakeScene({.shape = shape}, 1, 1);
   Dice dice(0);
   const Tensor input = Make({.type = kFloat, .shape = shape}, [&](At at) {
-    const double value = at.y < 50 && at.x < 50 ? dice.Real(100, 200) : 0;
+    const double value = at.y < 130 && at.x < 130 ? dice.Real(100, 200) : 0;
     return dice.OneIn(5) ? value : kNan;
   });
   Options options = {.operation = Bilateral{{9}, {60}}, .fill = true};
