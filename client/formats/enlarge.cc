@@ -54,7 +54,7 @@ double Misfit(const std::array<double, 6>& a, const std::array<double, 6>& b, co
   double farthest = 0;
   for (const int corner : {0, 1, 2, 3}) {
     const auto x = static_cast<double>(corner % 2 * shape.back());
-    const auto y = static_cast<double>(corner / 2 * (shape.size() > 1 ? shape.rbegin()[1] : 1));
+    const auto y = static_cast<double>(corner < 2 ? 0 : shape.size() > 1 ? shape.rbegin()[1] : 1);
     const auto apart = [&](int i) {
       return a[i] - b[i] + (a[i + 1] - b[i + 1]) * x + (a[i + 2] - b[i + 2]) * y;
     };

@@ -114,6 +114,7 @@ void SubspaceRoute::Project(const Tile& tile) {
   }
   // Holes have their first plane elsewhere.
   std::vector<int64_t> bands;
+  bands.reserve(block.values.size());
   for (const float* plane : block.values) bands.push_back(plane - block.values[0]);
 
   const auto weights = tile.contrast.channel_weights();

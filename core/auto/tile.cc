@@ -92,6 +92,7 @@ void Tile::RunPilot() {
   if (pixels.size() < kPilotPixels) pixels = DrawReceivers();
   job.monitor.Spend(RepairsPrice(pixels));
   std::vector<Vec3> positions;
+  positions.reserve(pixels.size());
   for (const int64_t pixel : pixels) positions.push_back(layout().Position(pixel));
   const Rows<const double> sums = exact.FilterPixels(block, positions);
   std::vector<double> squares;

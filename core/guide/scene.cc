@@ -150,7 +150,7 @@ void Scene::LoadPlanes(const Box& box, const Frame& frame, bool guide_only, Bloc
   block.has_holes = clipped || (fills_weightless_ && !least_filled_);
   for (const auto& [source, centres] : sources) {
     planes += source->planes();
-    block.has_holes |= source->scan().has_holes && !(least_filled_ && source == &input_);
+    block.has_holes |= source->scan().has_holes && (!least_filled_ || source != &input_);
   }
   block.layout = {box, outer.row_stride, outer.slice_stride};
   block.kernel = spec_.kernel;

@@ -62,7 +62,8 @@ void EncodeRgb(const Rescaling<float>& rescaling, const std::byte* samples, int6
     hn::Vec<decltype(kBytes)> bytes[3];
     HDFILTER_EACH (c, 3) {
       const Vec moved = hn::MulAdd(Read(from[c] + x), unit[c], channels[c]);
-      bytes[c] = hn::DemoteTo(kBytes, hn::NearestInt(hn::Min(hn::Max(moved, min[c]), max[c])));
+      const auto whole = hn::NearestInt(hn::Min(hn::Max(moved, min[c]), max[c]));
+      bytes[c] = hn::U8FromU32(hn::BitCast(hn::RebindToUnsigned<Floats>(), whole));
     }
     hn::StoreInterleaved3(bytes[0], bytes[1], bytes[2], kBytes,
                           reinterpret_cast<uint8_t*>(out + 3 * x));

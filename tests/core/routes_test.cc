@@ -140,7 +140,8 @@ TEST_P(RoutesTest, SubspaceKeepsARareSpectrumThatItsComponentsLack) {
   const Tensor cube =
       Make({.type = DataType::kFloat32, .shape = {70, 90}, .channels = 60}, [&](At at) {
         if (at.c == 0)
-          amounts = {at.x + dice.Real(0, 20), at.y / 35 * 50 + dice.Real(0, 20), dice.Real(0, 20)};
+          amounts = {at.x + dice.Real(0, 20), (at.y < 35 ? 0 : 50) + dice.Real(0, 20),
+                     dice.Real(0, 20)};
         if (at.x == 5 && at.y == 5) return kNan;
         const double line = at.x / 2 == 20 && at.y / 2 == 10 && at.c == 17 ? 150 : 0;
         return amounts[0] + amounts[1] * std::sin(at.c / 9.0) + amounts[2] * at.c / 60 + line;
