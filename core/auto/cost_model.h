@@ -20,62 +20,62 @@ struct CostConstants {
   // For each operation that TapWork counts, with vectors across pixels: by the definition, with
   // each weight used for both of its pixels, and with rough weights.
   double exact_rows = 1;
-  double shared_rows = 0.97;
+  double shared_rows = 1.1;
   double rough_rows = 0.48;
   // For surveying a pixel of a tile or its halo, and for its risk.
   double survey = 91;
   // For each operation of a single pixel, with vectors across its taps.
   double plain_pixel = 1;
-  double guided_pixel = 1.6;
-  double rough_pixel = 0.56;
+  double guided_pixel = 1.8;
+  double rough_pixel = 0.58;
   // On top of those, once the window has outgrown the second-level cache.
-  double uncached_pixel = 0.025;
+  double uncached_pixel = 0.05;
   // For each single pixel, and for each tap that the border makes it work out anew.
-  double pixel = 6000;
-  double border_tap = 190;
+  double pixel = 6400;
+  double border_tap = 250;
 
   // For each operation of the low-rank engine that LowRankCounts counts.
-  double gather = 0.49;
-  double blur = 0.94;
-  double mix = 0.86;
-  double evaluate = 2;
+  double gather = 0.64;
+  double blur = 1.1;
+  double mix = 0.97;
+  double evaluate = 2.1;
   // On top of those, where the sums of many bands outgrow the second-level cache.
-  double uncached_sums = 0.24;
+  double uncached_sums = 0.17;
   // For choosing a landmark.
   double landmark = 1.2e5;
   // For finishing a pixel, each of its channels, and a tile.
-  double finish_pixel = 70;
-  double finish_channel = 36;
-  double tile = 2.6e5;
+  double finish_pixel = 130;
+  double finish_channel = 20;
+  double tile = 2e5;
   // For each entry of the matrices that are fitted to the window.
-  double grid_entry = 650;
+  double grid_entry = 790;
 
   // For each operation that ExactPixelWork counts in a weighted block, and for each square.
   double giver = 0.83;
   double square = 6700;
 
   // For each pair of pixels, each of its dimensions and each of its channels, by dot products.
-  double pair = 11;
+  double pair = 6;
   double pair_dim = 1.5;
-  double pair_channel = 4.9;
+  double pair_channel = 6;
   // For copying a sample to the planes of such a route, or reading its sum.
-  double pair_sample = 9.9;
+  double pair_sample = 18;
   // For each pair by running sums, each of its planes, columns and channels.
-  double patch = 16;
-  double patch_plane = 5.5;
-  double patch_column = 2.5;
-  double patch_channel = 6.1;
+  double patch = 14;
+  double patch_plane = 8;
+  double patch_column = 3.4;
+  double patch_channel = 8;
   // For each band and component of a pixel, and for learning the components of one band.
-  double projection = 4.3;
-  double subspace = 2.3e5;
+  double projection = 3.8;
+  double subspace = 2.9e5;
   // For sorting a giver into its cell, and for each of its planes.
-  double cell_giver = 1000;
-  double cell_plane = 150;
+  double cell_giver = 940;
+  double cell_plane = 210;
   // For each operation that TapWork counts for a cell, and for ruling a cell out.
-  double cell = 0.8;
-  double cell_choice = 2.8;
+  double cell = 1;
+  double cell_choice = 1.7;
   // For sorting a pixel into its batch, and writing its result.
-  double cell_pixel = 3100;
+  double cell_pixel = 2400;
 };
 
 // A tile of this size, row by row.

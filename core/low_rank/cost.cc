@@ -28,7 +28,7 @@ constexpr double kCopiesWhileFitting = 4;
 constexpr Vec3 kLeastVolumeTile = {24, 24, 56};
 constexpr Vec3 kLeastImageTile = {1, 56, 56};
 constexpr Vec3 kLeastProjectedTile = {1, 64, 128};
-constexpr Vec3 kLeastSignalTile = {1, 1, 1024};
+constexpr int64_t kLongestLeastTile = 1024;
 // Larger tiles have less halo, but more colours to find landmarks for.
 constexpr double kTileRadii = 2.5;
 
@@ -119,7 +119,10 @@ Vec3 LowRankTile(const Spec& spec, const Steps& steps, int64_t landmarks) {
   const Vec3 size = Size(spec.region);
   Vec3 wanted = size[kZ] > 1 ? kLeastVolumeTile : kLeastImageTile;
   if (size[kZ] == 1 && spec.pca_dims > 0) wanted = kLeastProjectedTile;
-  if (size[kZ] * size[kY] == 1) wanted = kLeastSignalTile;
+  if (size[kZ] == 1 && size[kY] < wanted[kY]) {
+    // A strip or a signal makes up in length for its few rows.
+    wanted[kX] = std::min(wanted[kX] * wanted[kY] / size[kY], kLongestLeastTile);
+  }
   for (const int axis : {kZ, kY, kX}) {
     wanted[axis] = std::max<int64_t>(wanted[axis], kTileRadii * spec.window[axis].radius());
   }

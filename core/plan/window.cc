@@ -23,11 +23,6 @@ AxisWindow::AxisWindow(int64_t extent, int64_t radius, double sigma, Border bord
   }
 }
 
-Range AxisWindow::Sources(const Range& centres) const {
-  const Range reach = centres.Grown(radius_);
-  return stays_inside_ ? reach.Within({0, extent_}) : reach;
-}
-
 int64_t AxisWindow::MaxSources(int64_t count) const {
   return stays_inside_ ? std::min(count + 2 * radius_, extent_) : count + 2 * radius_;
 }

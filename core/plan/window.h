@@ -42,7 +42,10 @@ class AxisWindow {
   double total() const { return total_; }
 
   // The positions to which `centres` give weight.
-  Range Sources(const Range& centres) const;
+  Range Sources(const Range& centres) const {
+    const Range reach = centres.Grown(radius_);
+    return stays_inside_ ? reach.Within({0, extent_}) : reach;
+  }
 
   // The most positions to which `count` neighbouring centres can give weight.
   int64_t MaxSources(int64_t count) const;
