@@ -12,7 +12,7 @@ from markdown_table import row, table
 from peers import Timed, in_turn
 from runs import Call, Setting, both_widths, mirrored, nlm, noisy, ours
 
-# The best of 2 to 30, for noise of 25 on Kodak 3.
+# Within 0.3 dB of the best strength for noise of 25 on Kodak 3.
 FFMPEG_STRENGTH = 14
 
 
