@@ -5,7 +5,7 @@
 #include <cmath>
 #include <numbers>
 
-#include "client/formats/array.h"
+#include "client/formats/common/array.h"
 #include "client/formats/status.h"
 
 namespace hdfilter::cli {

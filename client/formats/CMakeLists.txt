@@ -9,63 +9,63 @@ find_path(NIFTI_INCLUDE_DIR nifti2_io.h PATH_SUFFIXES nifti REQUIRED)
 
 add_library(
   hdfilter_formats STATIC
-  array.cc
-  axes.cc
-  bmp.cc
-  catalogue.cc
-  compression.cc
-  dicom.cc
-  dicom_file.cc
   enlarge.cc
-  envi.cc
-  envi_files.cc
-  envi_header.cc
-  esri.cc
-  exif.cc
-  exr.cc
-  file.cc
-  fits.cc
-  flo.cc
   folder.cc
-  foreign.cc
   format.cc
-  gdal.cc
-  gdal_metadata.cc
-  geotiff.cc
-  hdf5.cc
-  hdf5_ids.cc
-  jpeg.cc
-  jpeg2000.cc
-  losses.cc
-  mat.cc
-  mat5.cc
-  mat73.cc
-  missing.cc
-  mrc.cc
-  netcdf.cc
-  netcdf_header.cc
-  nifti.cc
-  npy.cc
-  npz.cc
-  nrrd.cc
-  parts.cc
-  png.cc
-  pnm.cc
   read.cc
-  samples.cc
   staging.cc
-  text.cc
-  tiff.cc
-  tiff_colours.cc
-  tiff_directory.cc
-  tiff_pages.cc
-  tiff_stack.cc
-  tiff_tags.cc
-  units.cc
-  variables.cc
-  webp.cc
-  world_file.cc
-  write.cc)
+  write.cc
+  arrays/fits.cc
+  arrays/flo.cc
+  arrays/mat.cc
+  arrays/mat5.cc
+  arrays/mat73.cc
+  arrays/npy.cc
+  arrays/npz.cc
+  catalogues/catalogue.cc
+  catalogues/hdf5.cc
+  catalogues/hdf5_ids.cc
+  catalogues/netcdf.cc
+  catalogues/netcdf_header.cc
+  common/array.cc
+  common/axes.cc
+  common/compression.cc
+  common/file.cc
+  common/foreign.cc
+  common/losses.cc
+  common/missing.cc
+  common/parts.cc
+  common/samples.cc
+  common/text.cc
+  common/units.cc
+  common/variables.cc
+  maps/envi.cc
+  maps/envi_files.cc
+  maps/envi_header.cc
+  maps/esri.cc
+  maps/gdal.cc
+  maps/gdal_metadata.cc
+  maps/world_file.cc
+  pictures/bmp.cc
+  pictures/exif.cc
+  pictures/exr.cc
+  pictures/jpeg.cc
+  pictures/jpeg2000.cc
+  pictures/png.cc
+  pictures/pnm.cc
+  pictures/webp.cc
+  scans/dicom.cc
+  scans/dicom_file.cc
+  scans/mrc.cc
+  scans/nifti.cc
+  scans/nrrd.cc
+  tiff/geotiff.cc
+  tiff/tiff.cc
+  tiff/tiff_colours.cc
+  tiff/tiff_directory.cc
+  tiff/tiff_pages.cc
+  tiff/tiff_stack.cc
+  tiff/tiff_tags.cc)
 target_include_directories(hdfilter_formats SYSTEM PRIVATE ${NIFTI_INCLUDE_DIR})
 target_link_libraries(
   hdfilter_formats

@@ -5,8 +5,8 @@
 #include <cstring>
 
 #include "absl/strings/str_format.h"
-#include "client/formats/array.h"
-#include "client/formats/axes.h"
+#include "client/formats/common/array.h"
+#include "client/formats/common/axes.h"
 #include "client/formats/status.h"
 
 namespace hdfilter::formats {

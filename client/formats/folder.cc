@@ -8,12 +8,12 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/str_format.h"
-#include "client/formats/foreign.h"
+#include "client/formats/common/foreign.h"
+#include "client/formats/common/missing.h"
+#include "client/formats/common/samples.h"
 #include "client/formats/format.h"
-#include "client/formats/gdal.h"
-#include "client/formats/missing.h"
-#include "client/formats/samples.h"
-#include "client/formats/tiff.h"
+#include "client/formats/maps/gdal.h"
+#include "client/formats/tiff/tiff.h"
 
 namespace hdfilter::formats {
 namespace {

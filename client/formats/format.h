@@ -9,9 +9,9 @@
 #include <string>
 #include <vector>
 
-#include "client/formats/array.h"
-#include "client/formats/file.h"
-#include "client/formats/parts.h"
+#include "client/formats/common/array.h"
+#include "client/formats/common/file.h"
+#include "client/formats/common/parts.h"
 #include "client/formats/status.h"
 
 namespace hdfilter::formats {

@@ -1,13 +1,13 @@
 // Finds the format of a file, and does what all formats need after their reader.
 
 #include "absl/strings/str_join.h"
-#include "client/formats/axes.h"
-#include "client/formats/compression.h"
-#include "client/formats/foreign.h"
+#include "client/formats/common/axes.h"
+#include "client/formats/common/compression.h"
+#include "client/formats/common/foreign.h"
+#include "client/formats/common/missing.h"
 #include "client/formats/format.h"
 #include "client/formats/formats.h"
-#include "client/formats/missing.h"
-#include "client/formats/world_file.h"
+#include "client/formats/maps/world_file.h"
 
 namespace hdfilter::formats {
 namespace {

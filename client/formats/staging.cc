@@ -11,7 +11,7 @@
 #include <set>
 #include <vector>
 
-#include "client/formats/file.h"
+#include "client/formats/common/file.h"
 #include "client/formats/status.h"
 
 namespace hdfilter::formats {

@@ -6,13 +6,13 @@
 #include <cstring>
 
 #include "absl/strings/str_join.h"
-#include "client/formats/axes.h"
-#include "client/formats/foreign.h"
+#include "client/formats/common/axes.h"
+#include "client/formats/common/foreign.h"
+#include "client/formats/common/losses.h"
+#include "client/formats/common/samples.h"
 #include "client/formats/format.h"
 #include "client/formats/formats.h"
-#include "client/formats/losses.h"
-#include "client/formats/nifti.h"
-#include "client/formats/samples.h"
+#include "client/formats/scans/nifti.h"
 
 namespace hdfilter::formats {
 namespace {

@@ -8,9 +8,9 @@
 #include <utility>
 #include <vector>
 
-#include "client/formats/axes.h"
+#include "client/formats/common/axes.h"
+#include "client/formats/common/samples.h"
 #include "client/formats/format.h"
-#include "client/formats/samples.h"
 
 namespace hdfilter::formats {
 

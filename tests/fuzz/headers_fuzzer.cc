@@ -2,12 +2,12 @@
 
 #include <string_view>
 
-#include "client/formats/envi_header.h"
-#include "client/formats/esri.h"
-#include "client/formats/exif.h"
-#include "client/formats/netcdf_header.h"
-#include "client/formats/tiff_stack.h"
-#include "client/formats/tiff_tags.h"
+#include "client/formats/catalogues/netcdf_header.h"
+#include "client/formats/maps/envi_header.h"
+#include "client/formats/maps/esri.h"
+#include "client/formats/pictures/exif.h"
+#include "client/formats/tiff/tiff_stack.h"
+#include "client/formats/tiff/tiff_tags.h"
 #include "tests/fuzz/format_fuzzing.h"
 
 namespace hdfilter::formats {
