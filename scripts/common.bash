@@ -6,6 +6,8 @@ export HDFILTER_DATA=${HDFILTER_DATA:-$PWD/../shared/data}
 
 # With relative paths in ccache's keys, another checkout or a wheel's build reuses these objects.
 export CCACHE_BASEDIR=$PWD
+# Without these, ccache keeps nothing that uses a precompiled header.
+export CCACHE_SLOPPINESS=pch_defines,time_macros
 
 # need PACKAGE... installs the Debian packages that are missing.
 need() {

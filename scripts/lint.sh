@@ -33,6 +33,10 @@ each '^(client/python/src|bench|scripts)/.*\.py$' mypy --no-error-summary
 
 configure build
 if grep -q '^build hdfilter_generated:' build/build.ninja; then build hdfilter_generated; fi
+# clang cannot read g++'s precompiled headers, and each file should stand without them.
+mkdir -p build/lint
+sed -E 's/ -(fpch-preprocess|Winvalid-pch|include [^ ]*cmake_pch\.hxx)//g' \
+  build/compile_commands.json >build/lint/compile_commands.json
 # Compiler warnings are the build's job: clang finds a deprecation in g++'s own library.
-each '\.cc$' -n 1 -P "$(nproc)" clang-tidy -p build --quiet --extra-arg=-Wno-error
+each '\.cc$' -n 1 -P "$(nproc)" clang-tidy -p build/lint --quiet --extra-arg=-Wno-error
 echo "Lint passed"

@@ -27,5 +27,7 @@ target_link_libraries(hdfilter_server PUBLIC hdfilter_proto PRIVATE absl::str_fo
                                                                     TBB::tbb)
 
 add_executable(hdfilter-server flags.cc log.cc main.cc metrics.cc)
+# It runs once, and compiles several times faster unoptimised.
+set_source_files_properties(flags.cc PROPERTIES COMPILE_OPTIONS -O0)
 target_link_libraries(hdfilter-server PRIVATE hdfilter_server gRPC::grpc++_reflection
                                               prometheus-cpp::core spdlog::spdlog)

@@ -1,4 +1,4 @@
-find_package(GTest REQUIRED)
+find_package(GTest REQUIRED GLOBAL)
 include(GoogleTest)
 
 # An emulator runs the tests some fifty times slower.
@@ -7,13 +7,16 @@ if(CMAKE_CROSSCOMPILING)
   set(hdfilter_test_seconds 3600)
 endif()
 
+# Tests compile in half the time at -O1. The code that they test is optimised as ever.
+set(HDFILTER_TEST_OPTIONS $<$<CONFIG:Release>:-O1> CACHE INTERNAL "")
+
 # hdfilter_test(NAME SOURCES file... LIBRARIES target...) adds a GoogleTest program to ctest.
 function(hdfilter_test name)
   cmake_parse_arguments(arg "" "" "SOURCES;LIBRARIES" ${ARGN})
   add_executable(${name} ${arg_SOURCES})
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests/bin)
-  # Tests compile in half the time at -O1. The code that they test is optimised as ever.
-  target_compile_options(${name} PRIVATE $<$<CONFIG:Release>:-O1>)
+  target_compile_options(${name} PRIVATE ${HDFILTER_TEST_OPTIONS})
+  set_property(GLOBAL APPEND PROPERTY HDFILTER_TESTS ${name})
   target_link_libraries(${name} PRIVATE ${arg_LIBRARIES} GTest::gmock GTest::gtest_main)
   gtest_discover_tests(${name} NO_PRETTY_VALUES DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
                        PROPERTIES TIMEOUT ${hdfilter_test_seconds})
