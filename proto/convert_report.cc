@@ -36,7 +36,9 @@ Parameters FromProto(const v1::Parameters& message) {
                         .landmarks = message.landmarks(),
                         .direct_share = message.direct_share(),
                         .sample_ratio = message.sample_ratio(),
-                        .subspace_dims = message.subspace_dims()};
+                        .subspace_dims = message.subspace_dims(),
+                        .noise_varies = message.noise_varies(),
+                        .noise_spacing = message.noise_spacing()};
   Copy(message.sigma_space(), parameters.sigma_space);
   Copy(message.sigma_range(), parameters.sigma_range);
   Copy(message.radius(), parameters.radius);
@@ -47,6 +49,9 @@ Parameters FromProto(const v1::Parameters& message) {
   }
   parameters.noise_summary = message.noise_summary();
   Copy(message.patch_radii(), parameters.patch_radii);
+  for (const v1::RouteShare& route : message.routes()) {
+    parameters.routes.push_back({route.name(), route.share()});
+  }
   return parameters;
 }
 
@@ -67,6 +72,13 @@ v1::Parameters ToProto(const Parameters& parameters) {
   for (const ChannelNoise& noise : parameters.noise) *message.add_noise() = ToProto(noise);
   message.set_noise_summary(parameters.noise_summary);
   Copy(parameters.patch_radii, message.mutable_patch_radii());
+  for (const RouteShare& route : parameters.routes) {
+    v1::RouteShare& entry = *message.add_routes();
+    entry.set_name(route.name);
+    entry.set_share(route.share);
+  }
+  message.set_noise_varies(parameters.noise_varies);
+  message.set_noise_spacing(parameters.noise_spacing);
   return message;
 }
 
@@ -136,6 +148,7 @@ Calibration FromProto(const v1::Calibration& message) {
   Copy(message.empty_extra_guide_channels(), calibration.empty_extra_guide_channels);
   Copy(message.patch_basis(), calibration.patch_basis);
   Copy(message.denoise_model(), calibration.denoise_model);
+  Copy(message.sigma_range(), calibration.sigma_range);
   return calibration;
 }
 
@@ -147,6 +160,7 @@ v1::Calibration ToProto(const Calibration& calibration) {
   Copy(calibration.empty_extra_guide_channels, message.mutable_empty_extra_guide_channels());
   Copy(calibration.patch_basis, message.mutable_patch_basis());
   Copy(calibration.denoise_model, message.mutable_denoise_model());
+  Copy(calibration.sigma_range, message.mutable_sigma_range());
   return message;
 }
 
@@ -166,6 +180,13 @@ absl::StatusOr<Report> FromProto(const v1::Report& message) {
   Copy(message.shape(), report.shape);
   Copy(message.warnings(), report.warnings);
   if (message.has_calibration()) report.calibration = FromProto(message.calibration());
+  if (message.has_residual()) {
+    report.residual = {message.residual().level(), message.residual().structure()};
+  }
+  if (message.has_assessment()) {
+    const v1::Assessment& assessment = message.assessment();
+    report.assessment = {assessment.psnr_db(), assessment.rmse(), assessment.margin_db()};
+  }
   return report;
 }
 
@@ -185,6 +206,15 @@ v1::Report ToProto(const Report& report) {
   message.set_request_id(report.request_id);
   message.set_filled_pixels(report.filled_pixels);
   message.set_unfilled_pixels(report.unfilled_pixels);
+  if (report.residual) {
+    message.mutable_residual()->set_level(report.residual->level);
+    message.mutable_residual()->set_structure(report.residual->structure);
+  }
+  if (report.assessment) {
+    message.mutable_assessment()->set_psnr_db(report.assessment->psnr_db);
+    message.mutable_assessment()->set_rmse(report.assessment->rmse);
+    message.mutable_assessment()->set_margin_db(report.assessment->margin_db);
+  }
   return message;
 }
 

@@ -16,6 +16,7 @@ static_assert(ToEnum<v1::DataType>(DataType::kFloat64) == v1::DataType_MAX);
 static_assert(ToEnum<v1::Method>(Method::kMonteCarlo) == v1::Method_MAX);
 static_assert(ToEnum<v1::RangeKernel>(RangeKernel::kLorentz) == v1::RangeKernel_MAX);
 static_assert(ToEnum<v1::NoiseModel>(NoiseModel::kRician) == v1::NoiseModel_MAX);
+static_assert(ToEnum<v1::DenoiseOutput>(DenoiseOutput::kNoise) == v1::DenoiseOutput_MAX);
 static_assert(ToEnum<v1::Border>(Border::kWrap) == v1::Border_MAX);
 static_assert(ToEnum<v1::LandmarkSelection>(LandmarkSelection::kUniform) ==
               v1::LandmarkSelection_MAX);
@@ -33,7 +34,7 @@ absl::Status FromEnum(Message value, Message last, const std::string& field, Cor
 }
 
 Bilateral FromProto(const v1::Bilateral& message) {
-  Bilateral bilateral;
+  Bilateral bilateral{.auto_sigma_range = message.auto_sigma_range()};
   Copy(message.sigma_space(), bilateral.sigma_space);
   Copy(message.sigma_range(), bilateral.sigma_range);
   Copy(message.radius(), bilateral.radius);
@@ -45,10 +46,11 @@ void SetOperation(const Bilateral& bilateral, v1::Options& options) {
   Copy(bilateral.sigma_space, message.mutable_sigma_space());
   Copy(bilateral.sigma_range, message.mutable_sigma_range());
   Copy(bilateral.radius, message.mutable_radius());
+  message.set_auto_sigma_range(bilateral.auto_sigma_range);
 }
 
 Nlm FromProto(const v1::Nlm& message) {
-  Nlm nlm;
+  Nlm nlm{.auto_sigma_range = message.auto_sigma_range()};
   Copy(message.sigma_range(), nlm.sigma_range);
   if (message.has_patch_radius()) nlm.patch_radius = message.patch_radius();
   if (message.has_search_radius()) nlm.search_radius = message.search_radius();
@@ -66,12 +68,17 @@ void SetOperation(const Nlm& nlm, v1::Options& options) {
   message.set_pca_dims(nlm.pca_dims);
   Copy(nlm.patch_radii, message.mutable_patch_radii());
   Copy(nlm.search_radii, message.mutable_search_radii());
+  message.set_auto_sigma_range(nlm.auto_sigma_range);
 }
 
 Denoise FromProto(const v1::Denoise& message) {
-  Denoise denoise{.despike = message.despike()};
+  Denoise denoise{
+      .despike = message.despike(), .keep_flux = message.keep_flux(), .bayer = message.bayer()};
   Copy(message.noise_sigma(), denoise.noise_sigma);
   if (message.has_strength()) denoise.strength = message.strength();
+  if (message.has_gain()) denoise.gain = message.gain();
+  if (message.has_read_noise()) denoise.read_noise = message.read_noise();
+  if (message.has_black_level()) denoise.black_level = message.black_level();
   return denoise;
 }
 
@@ -83,6 +90,14 @@ void SetOperation(const Denoise& denoise, v1::Options& options) {
     message.set_noise_model(ToEnum<v1::NoiseModel>(denoise.noise_model));
   }
   message.set_despike(denoise.despike);
+  message.set_keep_flux(denoise.keep_flux);
+  message.set_bayer(denoise.bayer);
+  if (denoise.gain) message.set_gain(*denoise.gain);
+  if (denoise.read_noise) message.set_read_noise(*denoise.read_noise);
+  if (denoise.black_level) message.set_black_level(*denoise.black_level);
+  if (denoise.output != DenoiseOutput::kImage) {
+    message.set_output(ToEnum<v1::DenoiseOutput>(denoise.output));
+  }
 }
 
 MonteCarlo FromProto(const v1::MonteCarlo& message) {
@@ -154,6 +169,8 @@ absl::StatusOr<Options> FromProto(const v1::Options& message) {
   if (auto* denoise = std::get_if<Denoise>(&options.operation)) {
     status.Update(FromEnum(message.denoise().noise_model(), v1::NoiseModel_MAX, "noise_model",
                            denoise->noise_model));
+    status.Update(
+        FromEnum(message.denoise().output(), v1::DenoiseOutput_MAX, "output", denoise->output));
   }
   if (message.output_type() != v1::DATA_TYPE_UNSPECIFIED) {
     status.Update(FromEnum(message.output_type(), v1::DataType_MAX, "output_type",
@@ -176,6 +193,7 @@ absl::StatusOr<Options> FromProto(const v1::Options& message) {
   options.calibrate_only = message.calibrate_only();
   options.fill = message.fill();
   options.upsample = message.upsample();
+  options.assess = message.assess();
   return options;
 }
 
@@ -201,6 +219,7 @@ v1::Options ToProto(const Options& options) {
   message.set_calibrate_only(options.calibrate_only);
   message.set_fill(options.fill);
   message.set_upsample(options.upsample);
+  message.set_assess(options.assess);
   return message;
 }
 

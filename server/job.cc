@@ -28,6 +28,7 @@ std::vector<TensorView*> Present(Inputs& inputs) {
   if (inputs.guide) views.push_back(&*inputs.guide);
   if (inputs.extra_guide) views.push_back(&*inputs.extra_guide);
   if (inputs.weights) views.push_back(&*inputs.weights);
+  if (inputs.noise_map) views.push_back(&*inputs.noise_map);
   return views;
 }
 
@@ -60,6 +61,10 @@ absl::StatusOr<Job> Job::Plan(const v1::FilterHeader& header, int threads) {
     inputs.weights = TensorView{};
     status.Update(Describe(header.weights(), "weights", *inputs.weights));
   }
+  if (header.has_noise_map()) {
+    inputs.noise_map = TensorView{};
+    status.Update(Describe(header.noise_map(), "noise_map", *inputs.noise_map));
+  }
   if (!status.ok()) return status;
 
   absl::StatusOr<Estimate> estimate = hdfilter::Plan(inputs, job.options_, threads);
@@ -87,6 +92,7 @@ absl::StatusOr<proto::Chunk> Job::TakeSamples(v1::FilterRequest& request) const 
     take("extra_guide", inputs_.extra_guide->info, *request.mutable_extra_guide());
   }
   if (inputs_.weights) take("weights", inputs_.weights->info, *request.mutable_weights());
+  if (inputs_.noise_map) take("noise_map", inputs_.noise_map->info, *request.mutable_noise_map());
   if (!status.ok()) return status;
   return proto::Chunk(grpc::ByteBuffer(pieces.data(), pieces.size()));
 }
@@ -145,6 +151,7 @@ v1::FilterHeader HeaderOf(const v1::FilterRequest& request) {
   if (request.has_guide()) *header.mutable_guide() = request.guide().info();
   if (request.has_extra_guide()) *header.mutable_extra_guide() = request.extra_guide().info();
   if (request.has_weights()) *header.mutable_weights() = request.weights().info();
+  if (request.has_noise_map()) *header.mutable_noise_map() = request.noise_map().info();
   header.set_request_id(request.request_id());
   return header;
 }

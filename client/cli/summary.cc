@@ -55,6 +55,12 @@ std::string DescribeOutcome(const Report& report) {
   std::string outcome = absl::StrCat(std::string(Name(report.method)), " in ",
                                      seconds < 1 ? absl::StrFormat("%.3g ms", 1000 * seconds)
                                                  : absl::StrFormat("%.1f s", seconds));
+  if (const std::vector<RouteShare>& routes = report.parameters.routes; !routes.empty()) {
+    const auto format = [](std::string* out, const RouteShare& route) {
+      absl::StrAppendFormat(out, "%s %.3g%%", route.name, std::round(1000 * route.share) / 10);
+    };
+    absl::StrAppend(&outcome, " (", absl::StrJoin(routes, ", ", format), ")");
+  }
   if (std::isfinite(report.error.psnr_db)) {
     absl::StrAppendFormat(&outcome,
                           ", matches the exact filter to %.1f dB (at least %.1f; higher is closer)",
@@ -65,6 +71,11 @@ std::string DescribeOutcome(const Report& report) {
   if (report.filled_pixels + report.unfilled_pixels > 0) {
     absl::StrAppend(&outcome, ", filled ", report.filled_pixels, " pixels and left ",
                     report.unfilled_pixels);
+  }
+  if (report.assessment) {
+    absl::StrAppendFormat(&outcome,
+                          ", an estimated %.1f dB from the clean image (give or take %.1f)",
+                          report.assessment->psnr_db, report.assessment->margin_db);
   }
   return outcome;
 }

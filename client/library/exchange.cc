@@ -183,6 +183,9 @@ absl::StatusOr<Request> MakeRequest(const Inputs& inputs, const Options& options
   if (inputs.weights) {
     status.Update(AddTensor(*inputs.weights, "weights", *header.mutable_weights(), request));
   }
+  if (inputs.noise_map) {
+    status.Update(AddTensor(*inputs.noise_map, "noise_map", *header.mutable_noise_map(), request));
+  }
   if (!status.ok()) return status;
   return request;
 }

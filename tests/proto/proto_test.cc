@@ -33,12 +33,19 @@ TEST(Convert, EveryOptionSurvivesTheRoundTrip) {
     monte_carlo { sample_ratio: 0.5 whole_image: true column_normalization: false }
     region { offset: [1, 2] shape: [3, 4] } calibrate_only: true fill: true upsample: true
     calibration { peak: 9 empty_channels: 1 empty_guide_channels: 2 empty_extra_guide_channels: 3
-                  patch_basis: [0.5, 1] denoise_model: 6 })";
+                  patch_basis: [0.5, 1] denoise_model: 6 sigma_range: 7 } assess: true)";
   ExpectRoundTrip<v1::Options>("bilateral { sigma_space: 1 sigma_range: 2 radius: 3 }" + common);
   ExpectRoundTrip<v1::Options>(
       "nlm { sigma_range: 4 patch_radius: 0 search_radius: 2 pca_dims: 1 }" + common);
   ExpectRoundTrip<v1::Options>(
       "nlm { patch_radius: 3 search_radius: 9 pca_dims: 1 patch_radii: [0, 1] search_radii: 2 }" +
+      common);
+  ExpectRoundTrip<v1::Options>("bilateral { auto_sigma_range: true }" + common);
+  ExpectRoundTrip<v1::Options>(
+      "nlm { patch_radius: 0 search_radius: 2 pca_dims: 1 auto_sigma_range: true }" + common);
+  ExpectRoundTrip<v1::Options>(
+      "denoise { strength: 1 keep_flux: true bayer: true gain: 2 read_noise: 0 black_level: 3 "
+      "output: DENOISE_OUTPUT_RESIDUAL }" +
       common);
   ExpectRoundTrip<v1::Options>("denoise { noise_sigma: [1, 2] strength: 3 }" + common);
   ExpectRoundTrip<v1::Options>(
@@ -51,12 +58,15 @@ TEST(Convert, EveryReportFieldSurvivesTheRoundTrip) {
     parameters { sigma_space: 1 sigma_range: 2 radius: 3 halo: 4 patch_radius: 5 pca_dims: 6
                  target_psnr_db: 7 landmarks: 8 direct_share: 9 sample_ratio: 10 noise_sigma: 11
                  subspace_dims: 12 noise_summary: "some" patch_radii: [0, 5]
+                 routes { name: "a" share: 0.75 } routes { name: "b" share: 0.25 }
+                 noise_varies: true noise_spacing: 2
                  noise { model: "poisson" correlation: 1 gain: 2 variance_at_zero: 3 looks: 4
                          striped_columns: 5 dead_columns: 6 } }
     error { psnr_db: 1 psnr_lower_db: 2 rmse: 3 peak: 4 samples: 5 max_sampled: 6 quantization: 0 }
     timing { queue_seconds: 1 compute_seconds: 2 stages { name: "guide" seconds: 3 } }
     warnings: ["one", "two"] calibration { peak: 1 } request_id: "id"
-    filled_pixels: 7 unfilled_pixels: 8)");
+    filled_pixels: 7 unfilled_pixels: 8 residual { level: 1 structure: 2 }
+    assessment { psnr_db: 1 rmse: 2 margin_db: 3 })");
 }
 
 TEST(Convert, EveryTensorFieldSurvivesTheRoundTrip) {

@@ -24,8 +24,8 @@ namespace hdfilter {
 struct Call {
   const char* header;
   size_t header_bytes;
-  // The input, the guide, the extra guide and the weights, as the header describes them.
-  std::array<const std::byte*, 4> tensors;
+  // The input, the guide, the extra guide, the weights and the noise map, as in the header.
+  std::array<const std::byte*, 5> tensors;
   std::byte* output;
   size_t output_bytes;
   // For the output and the working memory.
@@ -62,6 +62,7 @@ absl::StatusOr<Inputs> Describe(const v1::FilterHeader& header) {
   if (header.has_guide()) inputs.guide = describe(header.guide(), "guide");
   if (header.has_extra_guide()) inputs.extra_guide = describe(header.extra_guide(), "extra_guide");
   if (header.has_weights()) inputs.weights = describe(header.weights(), "weights");
+  if (header.has_noise_map()) inputs.noise_map = describe(header.noise_map(), "noise_map");
   if (!status.ok()) return status;
   return inputs;
 }
@@ -74,6 +75,7 @@ void AttachSamples(const Call& call, Inputs& inputs) {
   if (inputs.guide) attach(call.tensors[1], *inputs.guide);
   if (inputs.extra_guide) attach(call.tensors[2], *inputs.extra_guide);
   if (inputs.weights) attach(call.tensors[3], *inputs.weights);
+  if (inputs.noise_map) attach(call.tensors[4], *inputs.noise_map);
 }
 
 template <class Work>

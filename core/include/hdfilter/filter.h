@@ -33,6 +33,9 @@ struct Inputs {
   // One channel, which scales what each pixel of the input gives. No weight may be negative or
   // infinite, and a missing one counts as 0.
   std::optional<TensorView> weights{};
+  // For Denoise: the noise's standard deviation at each pixel, in the input's units. It has one
+  // channel, or one for each of the input's.
+  std::optional<TensorView> noise_map{};
 };
 
 // What a request will give and cost.

@@ -22,6 +22,8 @@ struct Bilateral {
   std::vector<double> sigma_range{};
   // The window's radius: one value, or one per axis. Empty means ceil(3 sigma_space).
   std::vector<int> radius{};
+  // Chooses the sigma_range that removes the input's noise best. sigma_range must then be empty.
+  bool auto_sigma_range = false;
 };
 
 // Non-local means: weights neighbours by the likeness of the patches around them.
@@ -38,6 +40,8 @@ struct Nlm {
   // want smaller radii across them, and a 0 in both filters each slice by itself.
   std::vector<int> patch_radii{};
   std::vector<int> search_radii{};
+  // As for Bilateral.
+  bool auto_sigma_range = false;
 };
 
 enum class NoiseModel {
@@ -52,6 +56,13 @@ enum class NoiseModel {
 // The model's name in reports and on the command line: "auto", "white" and so on.
 std::string_view Name(NoiseModel model);
 
+// What Denoise returns. The last two are floats, with NaN where the input is missing.
+enum class DenoiseOutput {
+  kImage,     // The denoised input.
+  kResidual,  // What was removed: the input minus the unrounded result.
+  kNoise,     // The noise's standard deviation at each sample, as Inputs::noise_map takes it.
+};
+
 // Estimates the noise, and picks the guide and parameters that restore best.
 struct Denoise {
   // Overrides the estimated level: one value, or one per channel. With NoiseModel::kAuto it also
@@ -63,6 +74,16 @@ struct Denoise {
   NoiseModel noise_model = NoiseModel::kAuto;
   // Replaces hot pixels and impulses first. Stars and other details of one pixel go with them.
   bool despike = false;
+  // Keeps the sum of the samples over every few pixels, as photometry needs. More noise stays.
+  bool keep_flux = false;
+  // The input is a raw mosaic of one channel, whose colours repeat every two pixels both ways.
+  bool bayer = false;
+  // A known camera, in the data's own units: at the brightness v, the noise has the variance
+  // gain * (v - black_level) + read_noise^2. What is unset is estimated. The last two need a gain.
+  std::optional<double> gain{};
+  std::optional<double> read_noise{};
+  std::optional<double> black_level{};
+  DenoiseOutput output = DenoiseOutput::kImage;
 };
 
 enum class Method {
@@ -122,6 +143,8 @@ struct Calibration {
   std::vector<float> patch_basis{};
   // The noise, subspace and settings that Denoise chose. The layout is private.
   std::vector<double> denoise_model{};
+  // What auto_sigma_range chose.
+  std::vector<double> sigma_range{};
 };
 
 struct Options {
@@ -158,6 +181,8 @@ struct Options {
   // Lets the input have fewer pixels than the guide along any axis. Both span the same extent. The
   // output has the guide's shape, and sigma_space, radius and region count the guide's pixels.
   bool upsample = false;
+  // Fills in Report::assessment, by filtering a sample of the image again.
+  bool assess = false;
 };
 
 }  // namespace hdfilter

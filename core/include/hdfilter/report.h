@@ -29,6 +29,11 @@ struct ChannelNoise {
   int dead_columns = 0;
 };
 
+struct RouteShare {
+  std::string name{};
+  double share = 0;
+};
+
 // The settings that ran, after defaults and choices. Those that do not apply are 0 or empty.
 struct Parameters {
   std::vector<double> sigma_space{};  // Per axis.
@@ -53,6 +58,13 @@ struct Parameters {
   std::string noise_summary{};
   // NLM's patch, per axis. `patch_radius` is the largest of these.
   std::vector<int> patch_radii{};
+  // For kAuto, the share of the pixels that each route took, largest first. They sum to 1.
+  std::vector<RouteShare> routes{};
+  // Denoise: whether the noise's level follows a map, which was given or found.
+  bool noise_varies = false;
+  // Denoise: the distance between the pixels that were filtered together. It is 2 or 3 for noise
+  // that is so coarse, as in an enlarged picture, and otherwise 1.
+  int noise_spacing = 0;
 };
 
 // The distance from the exact filter before rounding, estimated by computing it at sampled pixels.
@@ -68,6 +80,23 @@ struct ErrorEstimate {
   // The sum over pixels of the squared distance from the guide to its nearest landmark, in units
   // of sigma_range. Set by the methods whose landmarks serve the whole image.
   std::optional<double> quantization{};
+};
+
+// What Denoise removed, held against the noise that it found.
+struct ResidualTest {
+  // Its root mean square over that of the noise. It is a little below 1 if all went well.
+  double level = 0;
+  // Its largest correlation between samples whose noise is independent. It is near 0 for noise.
+  double structure = 0;
+};
+
+// The result's distance from the unknown clean image, by Stein's unbiased risk estimate.
+struct Assessment {
+  // At ErrorEstimate::peak.
+  double psnr_db = 0;
+  double rmse = 0;
+  // How far chance can have moved psnr_db: two standard errors.
+  double margin_db = 0;
 };
 
 struct StageTime {
@@ -107,6 +136,10 @@ struct Report {
   // guide is missing or their window holds no valid pixel.
   int64_t filled_pixels = 0;
   int64_t unfilled_pixels = 0;
+  // Set by Denoise, if it removed anything.
+  std::optional<ResidualTest> residual{};
+  // Set for Options::assess, unless a warning says why the estimate does not apply.
+  std::optional<Assessment> assessment{};
 };
 
 }  // namespace hdfilter

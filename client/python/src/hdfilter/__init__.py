@@ -19,11 +19,14 @@ from hdfilter._errors import (
 )
 from hdfilter._options import Options
 from hdfilter._report import (
+    Assessment,
     ChannelNoise,
     ErrorEstimate,
     Limits,
     Parameters,
     Report,
+    ResidualTest,
+    RouteShare,
     ServerInfo,
     Timing,
 )
@@ -36,6 +39,7 @@ nlm = _filters.nlm
 denoise = _filters.denoise
 
 __all__ = [
+    "Assessment",
     "ChannelNoise",
     "Client",
     "DeadlineExceededError",
@@ -47,8 +51,10 @@ __all__ = [
     "Options",
     "Parameters",
     "Report",
+    "ResidualTest",
     "ResourceExhaustedError",
     "Result",
+    "RouteShare",
     "ServerInfo",
     "Timing",
     "UnauthenticatedError",

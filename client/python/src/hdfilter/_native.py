@@ -19,6 +19,7 @@ class Call(ctypes.Structure):
         ("guide", ctypes.c_void_p),
         ("extra_guide", ctypes.c_void_p),
         ("weights", ctypes.c_void_p),
+        ("noise_map", ctypes.c_void_p),
         ("output", ctypes.c_void_p),
         ("output_bytes", ctypes.c_size_t),
         ("memory_budget_bytes", ctypes.c_size_t),

@@ -4,7 +4,8 @@ import functools
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Any, TypeVar, cast, get_origin
+from types import UnionType
+from typing import Any, TypeVar, cast, get_args, get_origin
 
 from hdfilter._proto import Message
 
@@ -22,6 +23,14 @@ class ChannelNoise:
     looks: float
     striped_columns: int
     dead_columns: int
+
+
+@dataclass(frozen=True)
+class RouteShare:
+    """The share of the pixels that one of auto's routes took."""
+
+    name: str
+    share: float
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,9 @@ class Parameters:
     noise: tuple[ChannelNoise, ...] = ()
     noise_summary: str = ""
     patch_radii: tuple[int, ...] = ()
+    routes: tuple[RouteShare, ...] = ()
+    noise_varies: bool = False
+    noise_spacing: int = 0
 
 
 @dataclass(frozen=True)
@@ -56,6 +68,23 @@ class ErrorEstimate:
     samples: int
     max_sampled: float
     quantization: float | None
+
+
+@dataclass(frozen=True)
+class ResidualTest:
+    """What denoise removed: its level over the noise's, and its largest correlation."""
+
+    level: float
+    structure: float
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The result's estimated distance from the unknown clean image."""
+
+    psnr_db: float
+    rmse: float
+    margin_db: float
 
 
 @dataclass(frozen=True)
@@ -84,6 +113,8 @@ class Report:
     request_id: str
     filled_pixels: int = 0
     unfilled_pixels: int = 0
+    residual: ResidualTest | None = None
+    assessment: Assessment | None = None
 
 
 @dataclass(frozen=True)
@@ -113,18 +144,23 @@ def from_message(kind: type[T], message: Message) -> T:
     return report
 
 
+def _each(read: Callable[[Message], Any]) -> Callable[[Any], tuple[Any, ...]]:
+    return lambda messages: tuple(map(read, messages))
+
+
 @functools.cache
 def _converter(kind: Any) -> Callable[[Message], Any]:
     """Looks at the class once, since a small image's report can cost as much as its filtering."""
     names = [field.name for field in fields(kind)]
     read_all = operator.attrgetter(*names)
-    optional = [field.name for field in fields(kind) if field.type == float | None]
+    optional = [field.name for field in fields(kind) if isinstance(field.type, UnionType)]
     compound: list[tuple[str, Callable[[Any], Any]]] = []
     for field in fields(kind):
-        if is_dataclass(field.type):
-            compound.append((field.name, _converter(cast(Any, field.type))))
-        elif field.type == tuple[ChannelNoise, ...]:
-            compound.append((field.name, lambda all_: tuple(map(_converter(ChannelNoise), all_))))
+        # What a tuple or an optional field holds.
+        held: Any = next(iter(get_args(field.type)), field.type)
+        if is_dataclass(held):
+            read = _converter(cast(Any, held))
+            compound.append((field.name, _each(read) if get_origin(field.type) is tuple else read))
         elif get_origin(field.type) is tuple:
             compound.append((field.name, lambda values: tuple(values[:])))
         elif get_origin(field.type) is dict:
@@ -135,11 +171,12 @@ def _converter(kind: Any) -> Callable[[Message], Any]:
         instance = object.__new__(kind)
         values = vars(instance)
         values.update(zip(names, read_all(message), strict=True))
-        for name, read in compound:
-            values[name] = read(values[name])
         for name in optional:
             if not message.HasField(name):
                 values[name] = None
+        for name, read in compound:
+            if values[name] is not None:
+                values[name] = read(values[name])
         return instance
 
     return convert

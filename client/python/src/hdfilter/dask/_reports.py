@@ -2,10 +2,11 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from hdfilter._report import ErrorEstimate, Report, Timing
+from hdfilter._report import Assessment, ErrorEstimate, Report, ResidualTest, RouteShare, Timing
 
 
 def combine(overall: Report, blocks: Sequence[Report]) -> Report:
@@ -27,6 +28,7 @@ def combine(overall: Report, blocks: Sequence[Report]) -> Report:
             settings[0],
             noise=overall.parameters.noise,
             noise_summary=overall.parameters.noise_summary,
+            routes=_combine_routes(blocks),
             direct_share=_mean((each.direct_share for each in settings), valid),
             landmarks=_mean(
                 (each.landmarks for each in settings),
@@ -40,12 +42,42 @@ def combine(overall: Report, blocks: Sequence[Report]) -> Report:
             stages=stages,
         ),
         warnings=_combine_warnings(overall, blocks),
+        residual=_combine_residuals(blocks),
+        assessment=_combine_assessments(blocks, overall.error.peak),
     )
 
 
 def _mean(values: Iterable[float], weights: Sequence[float]) -> float:
     pairs = zip(values, weights, strict=True)
     return sum(value * weight for value, weight in pairs if weight) / (sum(weights) or 1)
+
+
+def _combine_routes(blocks: Sequence[Report]) -> tuple[RouteShare, ...]:
+    samples: Counter[str] = Counter()
+    for block in blocks:
+        for route in block.parameters.routes:
+            samples[route.name] += round(route.share * block.valid_samples)
+    return tuple(RouteShare(name, n / samples.total()) for name, n in samples.most_common() if n)
+
+
+def _combine_residuals(blocks: Sequence[Report]) -> ResidualTest | None:
+    tests = [block.residual for block in blocks if block.residual]
+    valid = [block.valid_samples for block in blocks if block.residual]
+    if not tests:
+        return None
+    level = math.sqrt(_mean((test.level**2 for test in tests), valid))
+    return ResidualTest(level, _mean((test.structure for test in tests), valid))
+
+
+def _combine_assessments(blocks: Sequence[Report], peak: float) -> Assessment | None:
+    """The blocks' squared errors add up, and so do the variances of their estimates."""
+    parts = [(block.assessment, block.valid_samples) for block in blocks if block.assessment]
+    squares = [each.rmse**2 * valid for each, valid in parts]
+    if not sum(squares):
+        return None
+    rmse = math.sqrt(sum(squares) / sum(valid for _, valid in parts))
+    margins = (each.margin_db * square for (each, _), square in zip(parts, squares, strict=True))
+    return Assessment(20 * math.log10(peak / rmse), rmse, math.hypot(*margins) / sum(squares))
 
 
 def _combine_errors(
