@@ -5,6 +5,7 @@ find_path(OPENCV_INCLUDE_DIR opencv2/core.hpp PATH_SUFFIXES opencv4 REQUIRED)
 
 add_executable(
   hdfilter
+  command_line.cc
   compare_command.cc
   connection.cc
   console.cc
@@ -21,7 +22,7 @@ add_executable(
   statistics.cc
   summary.cc)
 # These run once, and compile several times faster unoptimised.
-set_source_files_properties(facts.cc flags.cc PROPERTIES COMPILE_OPTIONS -O0)
+set_source_files_properties(command_line.cc facts.cc PROPERTIES COMPILE_OPTIONS -O0)
 target_include_directories(hdfilter SYSTEM PRIVATE ${OPENCV_INCLUDE_DIR})
 target_link_libraries(
   hdfilter

@@ -21,10 +21,10 @@ std::vector<std::pair<std::string, T>> ChoicesUpTo(Enum last) {
 void AddOperationFlags(Bilateral& bilateral, Flags& flags) {
   flags.Add("--sigma-space", &bilateral.sigma_space,
             "The blur's width in pixels: one value, or one per axis in the order z,y,x");
-  flags.ValueName("S[,S...]").Required();
+  flags.ValueName("S[,S...]").Required().Slide({0.5, 3, 30});
   flags.Add("--sigma-range", &bilateral.sigma_range,
             "Larger differences are kept as edges. In the data's units: one, or one per channel");
-  flags.ValueName("R[,R...]").Required();
+  flags.ValueName("R[,R...]").Required().Slide({0.1, 1, 10, Slider::kFaintEdge});
   flags.Add("--radius", &bilateral.radius, "The window's radius (default: 3 sigma, rounded up)");
   flags.ValueName("N[,N...]");
 }
@@ -32,7 +32,7 @@ void AddOperationFlags(Bilateral& bilateral, Flags& flags) {
 void AddOperationFlags(Nlm& nlm, Flags& flags) {
   flags.Add("--sigma-range", &nlm.sigma_range,
             "Scales the distance between patches: about 5 times the noise at the defaults");
-  flags.ValueName("R[,R...]").Required();
+  flags.ValueName("R[,R...]").Required().Slide({1, 5, 40, Slider::kNoise});
   const auto add_radius = [&](const std::string& name, int* all, std::vector<int>* each,
                               const std::string& help) {
     const auto parse = [all, each](const std::string& text) {
@@ -54,6 +54,7 @@ void AddOperationFlags(Denoise& denoise, Flags& flags) {
             "The noise's standard deviation: one value, or one per channel (default: estimated)");
   flags.ValueName("N[,N...]");
   flags.Add("--strength", &denoise.strength, "Above 1 smooths more, and below 1 less");
+  flags.Slide({0.25, 1, 4});
   flags.AddChoice("--noise-model", &denoise.noise_model,
                   ChoicesUpTo<NoiseModel>(NoiseModel::kRician),
                   "The kind of noise. auto finds white, correlated and poisson");

@@ -1,17 +1,14 @@
 #include "client/cli/flags.h"
 
-#include <CLI/App.hpp>
-#include <CLI/Config.hpp>
-#include <CLI/Formatter.hpp>
 #include <algorithm>
-#include <iostream>
 #include <numeric>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
-#include "hdfilter/filter.h"
+#include "absl/strings/strip.h"
 
 namespace hdfilter::cli {
 namespace {
@@ -30,23 +27,6 @@ size_t EditDistance(const std::string& a, const std::string& b) {
   return row.back();
 }
 
-// Says that `word` is no command, and names the one that it resembles or begins, if any.
-std::string UnknownCommand(const CLI::App& app, const std::string& word) {
-  const std::string typed = absl::AsciiStrToLower(word);
-  std::string hint;
-  // Swapping two letters takes two edits. A word of one or two is that near to any short name.
-  size_t nearest = typed.size() > 2 ? 3 : 2;
-  for (const CLI::App* command : app.get_subcommands({})) {
-    const std::string& name = command->get_name();
-    const size_t distance =
-        !typed.empty() && name.starts_with(typed) ? 0 : EditDistance(typed, name);
-    if (distance >= nearest) continue;
-    nearest = distance;
-    hint = absl::StrCat(": did you mean '", name, "'?");
-  }
-  return absl::StrCat("'", word, "' is not a command", hint);
-}
-
 }  // namespace
 
 bool Parse(const std::string& text, std::string* value) {
@@ -61,97 +41,91 @@ bool Parse(const std::string& text, double* value) { return absl::SimpleAtod(tex
 std::vector<std::string> SplitList(const std::string& text) { return absl::StrSplit(text, ','); }
 
 Flags& Flags::Add(const std::string& name, bool* value, const std::string& help) {
-  last_ = command_->add_flag_callback(
-      name, [value, given = !*value] { *value = given; }, help);
-  last_->group(group_);
-  return *this;
+  const auto invert = [value, given = !*value](const std::string&) {
+    *value = given;
+    return true;
+  };
+  AddParser(name, invert, help).ValueName("true|false");
+  Flag& flag = all_.back();
+  flag.type = Flag::kSwitch;
+  flag.default_value = name.starts_with("--no-") ? "true" : "false";
+  return Parameter(std::string(absl::StripPrefix(flag.parameter, "no_")));
 }
 
 Flags& Flags::AddParser(const std::string& name,
                         const std::function<bool(const std::string&)>& parse,
                         const std::string& help) {
-  const auto callback = [parse, name, command = command_](const CLI::results_t& texts) {
-    if (parse(texts.back())) return true;
-    throw CLI::ValidationError(absl::StrCat(name, " is '", texts.back(), "' but takes ",
-                                            command->get_option(name)->get_type_name()));
-  };
-  last_ = command_->add_option(name, CLI::callback_t(callback), help);
-  last_->type_name("NUMBER")->group(group_)->required(!name.starts_with('-'));
+  all_.push_back({.name = name,
+                  .parameter = absl::StrReplaceAll(absl::StripPrefix(name, "--"), {{"-", "_"}}),
+                  .help = help,
+                  .parse = parse,
+                  .value_name = "NUMBER",
+                  .group = group_,
+                  .shown = shown_,
+                  .required = !name.starts_with('-')});
   return *this;
 }
 
 Flags& Flags::AddArguments(const std::string& name, std::vector<std::string>* values,
                            const std::string& help) {
-  const auto callback = [values](const CLI::results_t& texts) {
-    *values = texts;
+  const auto append = [values](const std::string& text) {
+    values->push_back(text);
     return true;
   };
-  last_ = command_->add_option(name, CLI::callback_t(callback), help);
-  last_->expected(1, -1)->allow_extra_args();
-  return Required();
+  AddParser(name, append, help).ValueName("");
+  all_.back().type = Flag::kArguments;
+  return *this;
 }
 
 Flags& Flags::Required() {
-  last_->required();
+  all_.back().required = true;
   return *this;
 }
 
 Flags& Flags::ValueName(const std::string& name) {
-  last_->type_name(name);
+  all_.back().value_name = name;
   return *this;
 }
 
 Flags& Flags::Env(const std::string& variable) {
-  last_->envname(variable);
+  all_.back().variable = variable;
+  return *this;
+}
+
+Flags& Flags::Parameter(const std::string& name) {
+  all_.back().parameter = name;
+  return *this;
+}
+
+Flags& Flags::Slide(const Slider& slider) {
+  all_.back().slider = slider;
   return *this;
 }
 
 Flags& Flags::Group(const std::string& title, bool shown) {
-  group_ = shown ? title : "";  // CLI11 hides the group that has no name.
+  group_ = title;
+  shown_ = shown;
   return *this;
 }
 
-Flags& Flags::ShowDefault(double value) {
-  return value == 0 ? *this : ShowDefault(absl::StrCat(value));
+void Flags::ShowDefault(double value) {
+  if (value != 0) ShowDefault(absl::StrCat(value));
 }
 
-Flags& Flags::ShowDefault(const std::string& value) {
-  last_->default_str(value);
-  return *this;
-}
-
-CommandLine::CommandLine(const std::string& description, const std::string& examples)
-    : app_(std::make_unique<CLI::App>(description, "hdfilter")) {
-  app_->set_version_flag("--version", "hdfilter " + std::string(Version()));
-  app_->require_subcommand(0, 1)->footer("Examples:\n" + examples);
-  app_->get_formatter()->column_width(34);
-}
-
-CommandLine::~CommandLine() = default;
-
-Flags CommandLine::AddCommand(const std::string& name, const std::string& description,
-                              const std::string& examples) {
-  return Flags(app_->add_subcommand(name, description)->footer("Examples:\n" + examples));
-}
-
-std::optional<int> CommandLine::Parse(int argc, char** argv) {
-  try {
-    app_->parse(argc, argv);
-  } catch (const CLI::Success& request) {
-    return app_->exit(request);
-  } catch (const CLI::ParseError& error) {
-    const std::vector<CLI::App*> chosen = app_->get_subcommands();
-    const bool unknown = chosen.empty() && argc > 1 && argv[1][0] != '-';
-    std::cerr << "hdfilter: error: " << (unknown ? UnknownCommand(*app_, argv[1]) : error.what())
-              << "\nSee 'hdfilter " << (chosen.empty() ? "" : chosen.front()->get_name() + " ")
-              << "--help'.\n";
-    return 2;
+std::optional<std::string> NearestName(const std::string& word,
+                                       const std::vector<std::string>& names) {
+  const std::string typed = absl::AsciiStrToLower(word);
+  std::optional<std::string> best;
+  // Swapping two letters takes two edits. A word of one or two is that near to any short name.
+  size_t nearest = typed.size() > 2 ? 3 : 2;
+  for (const std::string& name : names) {
+    const size_t distance =
+        !typed.empty() && name.starts_with(typed) ? 0 : EditDistance(typed, name);
+    if (distance >= nearest) continue;
+    nearest = distance;
+    best = name;
   }
-  if (!app_->get_subcommands().empty()) return std::nullopt;
-  std::cerr << app_->help();
-  return 2;
+  return best;
 }
-
-bool CommandLine::Chose(const std::string& command) const { return app_->got_subcommand(command); }
 
 }  // namespace hdfilter::cli

@@ -48,6 +48,7 @@ void InputFlags::AddFlags(Flags& flags) {
   flags.Add("--nodata", &options_.nodata, "The value of missing samples (default: the file's)");
   AddIndices("--pages", &options_.pages, "The pages of a TIFF to read, counted from 0", flags);
   AddIndices("--pass-through", &pass_through_, "Channels to leave alone, counted from 0", flags);
+  flags.Parameter("pass_through_channels");
   flags.Add("--filter-alpha", &options_.filter_alpha,
             "Filter a channel that is tagged as alpha, such as infrared");
   flags.Add("--max-input-gib", &options_.max_gib, "Refuse a file whose samples need more");

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "client/cli/command.h"
+#include "client/cli/command_line.h"
 #include "client/cli/console.h"
 #include "client/cli/flags.h"
 
@@ -78,8 +79,9 @@ int Main(int argc, char** argv) {
       "  hdfilter bilateral --help");
   std::vector<std::pair<std::string, std::unique_ptr<Command>>> commands;
   for (const Entry& entry : kCommands) {
-    Flags flags = command_line.AddCommand(entry.name, entry.description, entry.examples);
+    Flags flags;
     commands.emplace_back(entry.name, entry.make()).second->AddFlags(flags);
+    command_line.AddCommand(entry.name, entry.description, entry.examples, flags);
   }
   if (const std::optional<int> exit_status = command_line.Parse(argc, argv)) return *exit_status;
   for (const auto& [name, command] : commands) {
