@@ -14,8 +14,10 @@ add_executable(
   filter_flags.cc
   flags.cc
   health_command.cc
+  image_facts.cc
   info_command.cc
   input.cc
+  job.cc
   load_command.cc
   main.cc
   preview.cc

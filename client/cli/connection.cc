@@ -1,19 +1,8 @@
 #include "client/cli/connection.h"
 
-#include "absl/strings/ascii.h"
-#include "absl/strings/str_replace.h"
 #include "client/formats/status.h"
 
 namespace hdfilter::cli {
-namespace {
-
-template <class T>
-Flags& AddSetting(Flags& flags, const std::string& name, T* value, const std::string& help) {
-  const std::string variable = absl::AsciiStrToUpper(absl::StrReplaceAll(name, {{"-", "_"}}));
-  return flags.Add("--" + name, value, help).Env("HDFILTER_" + variable);
-}
-
-}  // namespace
 
 void AddServerFlags(ClientOptions& options, const std::string& server_help, Flags& flags) {
   flags.Group("Where it runs");

@@ -59,13 +59,17 @@ std::string AsText(const std::vector<T>& values) {
 
 }  // namespace
 
-void PrintJson(const std::vector<Fact>& facts) {
-  ordered_json object;
+Json ToJson(const std::vector<Fact>& facts) {
+  ordered_json object = ordered_json::object();
   for (const Fact& fact : facts) {
     object[fact.name] = std::visit([](const auto& value) { return AsJson(value); }, fact.value);
   }
   // A file's name need not be UTF-8.
-  std::puts(object.dump(-1, ' ', false, ordered_json::error_handler_t::replace).c_str());
+  return {object.dump(-1, ' ', false, ordered_json::error_handler_t::replace)};
+}
+
+void PrintJson(const std::vector<Fact>& facts) {
+  std::puts(ToJson(facts).text.c_str());
   std::fflush(stdout);
 }
 

@@ -24,6 +24,7 @@ struct Fact {
 
 // One object on one line. As in the report, numbers that are not finite are the strings
 // "Infinity", "-Infinity" and "NaN".
+Json ToJson(const std::vector<Fact>& facts);
 void PrintJson(const std::vector<Fact>& facts);
 
 // One fact a line. Long lists are abridged.

@@ -54,6 +54,11 @@ void InputFlags::AddFlags(Flags& flags) {
   flags.Add("--max-input-gib", &options_.max_gib, "Refuse a file whose samples need more");
 }
 
+void InputFlags::Limit(double gib, double megapixels) {
+  options_.max_gib = gib;
+  options_.max_megapixels = megapixels;
+}
+
 void InputFlags::AddCompanionFlags(const std::string& name, Flags& flags) {
   const std::string prefix = "--" + name, file = absl::StrReplaceAll(name, {{"-", " "}});
   flags.Add(prefix + "-axes", &options_.axes, "As --axes, for the " + file).ValueName("AXES");
@@ -86,6 +91,7 @@ absl::StatusOr<formats::Image> InputFlags::ReadCompanion(const std::string& path
   flags.options_.like = &input;
   flags.options_.may_be_larger = larger;
   flags.options_.max_gib = input_flags.options_.max_gib;
+  flags.options_.max_megapixels = input_flags.options_.max_megapixels;
   return flags.Read(path);
 }
 

@@ -19,6 +19,9 @@ class InputFlags {
   // Adds --NAME-axes, --NAME-variable and so on, for a file that accompanies the input.
   void AddCompanionFlags(const std::string& name, Flags& flags);
 
+  // For a caller that sets the limits itself, in place of --max-input-gib.
+  void Limit(double gib, double megapixels);
+
   // Reads the file, and prints the reader's warnings.
   absl::StatusOr<formats::Image> Read(const std::string& path) const;
 

@@ -14,6 +14,7 @@ add_library(
   format.cc
   read.cc
   staging.cc
+  withhold.cc
   write.cc
   arrays/fits.cc
   arrays/flo.cc
@@ -51,6 +52,7 @@ add_library(
   pictures/exr.cc
   pictures/jpeg.cc
   pictures/jpeg2000.cc
+  pictures/location.cc
   pictures/png.cc
   pictures/pnm.cc
   pictures/webp.cc

@@ -7,7 +7,7 @@
 #include "absl/strings/str_format.h"
 #include "client/formats/common/array.h"
 #include "client/formats/common/axes.h"
-#include "client/formats/status.h"
+#include "client/formats/format.h"
 
 namespace hdfilter::formats {
 namespace {
@@ -71,9 +71,7 @@ Image DescribeEnlarged(const Image& input, const Image& guide) {
   Metadata& metadata = image.metadata;
   // What only the input's own format can write back describes the old pixels.
   if (!metadata.native_name.empty()) metadata.dropped.push_back(metadata.native_name);
-  metadata.native.reset();
-  metadata.native_name.clear();
-  metadata.native_format = "none";
+  ForgetNative(metadata);
   metadata.layout = ResizeLayout(metadata.layout, image.info.shape);
 
   const std::array scales = Scales(input.info.shape, guide.info.shape);

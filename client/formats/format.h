@@ -78,7 +78,13 @@ struct Format {
   // For a format in which the tensor or the target decides what is kept. Returns the Keeps of this
   // output, and may move parts of the metadata to Metadata::dropped.
   int (*adapt)(const TensorInfo& info, const Path& target, Metadata& metadata) = nullptr;
+  // Does to Metadata::native what Withhold does to the rest. Without it, that holds no photograph's
+  // location, and is dropped whole with the descriptions.
+  void (*withhold)(Withheld what, Metadata& metadata) = nullptr;
 };
+
+// Drops Metadata::native, so that an output of any format is written as if from another.
+void ForgetNative(Metadata& metadata);
 
 const Format& AnalyzeFormat();
 const Format& BmpFormat();

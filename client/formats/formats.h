@@ -38,16 +38,30 @@ struct ReadOptions {
   bool filter_alpha = false;
   // The image may have more pixels along each axis than `like`.
   bool may_be_larger = false;
+  // Files with more pixels are refused: pictures and maps before any is read.
+  std::optional<double> max_megapixels{};
 };
 
 // Reads a file, whose content decides the format, or a folder of bands.
 absl::StatusOr<Image> Read(const std::string& path, const ReadOptions& options = {});
+
+enum class Withheld {
+  // Where a photograph was taken. A map keeps its georeferencing.
+  kLocation,
+  // All but what says how to show, measure or place the samples.
+  kDescriptions,
+};
+
+// Takes that out of the metadata, so that no output gets it and no warning names it.
+void Withhold(Withheld what, Metadata& metadata);
 
 struct WriteOptions {
   // Stores samples as the source did: as half floats, or as scaled integers.
   bool keep_packing = true;
   // From 1 to 100.
   int jpeg_quality = 95;
+  // From 1 to 100. WebP is written without loss if it is unset.
+  std::optional<int> webp_quality{};
 };
 
 // Fails unless such a tensor can be written to `path`. Returns a warning for each thing that the

@@ -67,6 +67,7 @@ absl::StatusOr<Array> ReadArray(const Path& path, const ReadOptions& options) {
 
 absl::StatusOr<Image> Finish(Array array, const ReadOptions& options) {
   ASSIGN_OR_RETURN(Image image, Arrange(std::move(array), options));
+  RETURN_IF_ERROR(CheckPixels(image.info.shape, options));
   if (options.nodata) image.info.nodata = options.nodata;
   MatchNodata(/*as_gdal=*/!options.nodata, image);
   if (options.filter_alpha) image.info.alpha_channel.reset();

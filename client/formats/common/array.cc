@@ -86,6 +86,14 @@ absl::Status CheckSize(const Dims& dims, size_t sample_size, const ReadOptions& 
   return absl::OkStatus();
 }
 
+absl::Status CheckPixels(const Dims& shape, const ReadOptions& options) {
+  if (!options.max_megapixels || Count(shape) <= *options.max_megapixels * 1e6) {
+    return absl::OkStatus();
+  }
+  return Invalid("it has ", ToString(shape), " pixels, over the limit of ", *options.max_megapixels,
+                 " million: if that is right, raise --max-megapixels");
+}
+
 absl::Status CheckPacking(double bytes, double packed_bytes, const ReadOptions& options) {
   // A blank Sentinel-2 tile stays under the first, and Deflate cannot reach the second.
   constexpr double kLargeBytes = 256 << 20, kMaxRatio = 2000;
@@ -121,6 +129,7 @@ absl::StatusOr<Array> NewArray(DataType type, const Dims& dims, Order order,
 absl::StatusOr<Array> NewRaster(DataType type, int64_t height, int64_t width, int64_t channels,
                                 const ReadOptions& options) {
   Dims dims = {height, width};
+  RETURN_IF_ERROR(CheckPixels(dims, options));
   if (channels != 1) dims.push_back(channels);
   ASSIGN_OR_RETURN(Array array, NewArray(type, dims, Order::kRowMajor, options));
   array.layout().declared_axes = channels == 1 ? "yx" : "yxc";

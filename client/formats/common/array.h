@@ -41,6 +41,9 @@ Dims Strides(const Dims& dims, Order order);
 // Fails if `dims` is empty or too large for the limit. It is safe for any numbers.
 absl::Status CheckSize(const Dims& dims, size_t sample_size, const ReadOptions& options);
 
+// Fails if an image of this spatial shape has more pixels than the options allow.
+absl::Status CheckPixels(const Dims& shape, const ReadOptions& options);
+
 // Fails if a large array is said to be packed into implausibly few bytes, unless the options raise
 // the limit on size. It is for codecs that would fill the array without complaint.
 absl::Status CheckPacking(double bytes, double packed_bytes, const ReadOptions& options);

@@ -15,6 +15,7 @@
 
 #include "absl/strings/str_format.h"
 #include "client/formats/format.h"
+#include "client/formats/pictures/location.h"
 
 namespace hdfilter::formats {
 namespace {
@@ -70,23 +71,24 @@ void ReadLuminanceAndChroma(const Path& path, size_t channels, float* samples) {
   }
 }
 
+// These say how the pixels are stored, or are in every file.
+constexpr std::array kUsual = {"channels",
+                               "chunkCount",
+                               "compression",
+                               "dataWindow",
+                               "displayWindow",
+                               "dwaCompressionLevel",
+                               "lineOrder",
+                               "maxSamplesPerPixel",
+                               "pixelAspectRatio",
+                               "preview",
+                               "screenWindowCenter",
+                               "screenWindowWidth",
+                               "tiles",
+                               "type",
+                               "version"};
+
 void NoteAttributes(const Imf::Header& header, const std::vector<Channel>& channels, Image& image) {
-  // These say how the pixels are stored, or are in every file.
-  constexpr std::array kUsual = {"channels",
-                                 "chunkCount",
-                                 "compression",
-                                 "dataWindow",
-                                 "displayWindow",
-                                 "dwaCompressionLevel",
-                                 "lineOrder",
-                                 "maxSamplesPerPixel",
-                                 "pixelAspectRatio",
-                                 "preview",
-                                 "screenWindowCenter",
-                                 "screenWindowWidth",
-                                 "tiles",
-                                 "type",
-                                 "version"};
   std::vector<std::string> names;
   for (auto attribute = header.begin(); attribute != header.end(); ++attribute) {
     if (std::ranges::count(kUsual, std::string(attribute.name())) == 0)
@@ -160,6 +162,17 @@ ExrNative NewNative(const TensorInfo& info) {
     native.channels.push_back({c == info.alpha_channel ? "A" : name});
   }
   return native;
+}
+
+void WithholdAttributes(Withheld what, Metadata& metadata) {
+  auto* native = std::any_cast<ExrNative>(&metadata.native);
+  if (native == nullptr) return;
+  const Imf::Header all = native->header;
+  for (auto attribute = all.begin(); attribute != all.end(); ++attribute) {
+    const std::string name = attribute.name();
+    const bool describes = std::ranges::count(kUsual, name) == 0 && name != "chromaticities";
+    if (what == Withheld::kLocation ? NamesLocation(name) : describes) native->header.erase(name);
+  }
 }
 
 // The source's attributes, for one part of scan lines that is compressed without loss.
@@ -240,8 +253,9 @@ absl::Status WriteExr(const Output& output) {
 }  // namespace
 
 const Format& ExrFormat() {
-  static const Format format{"OpenEXR", {".exr"}, {.types = {DataType::kFloat32}},
-                             Recognize, ReadExr,  WriteExr};
+  static const Format format{"OpenEXR",         {".exr"},          {.types = {DataType::kFloat32}},
+                             Recognize,         ReadExr,           WriteExr,
+                             /*adapt=*/nullptr, WithholdAttributes};
   return format;
 }
 

@@ -17,6 +17,7 @@
 #include "client/formats/common/units.h"
 #include "client/formats/format.h"
 #include "client/formats/pictures/exif.h"
+#include "client/formats/pictures/location.h"
 
 namespace hdfilter::formats {
 namespace {
@@ -206,6 +207,13 @@ int Adapt(const TensorInfo&, const Path&, Metadata& metadata) {
   return keeps;
 }
 
+void WithholdMarkers(Withheld what, Metadata& metadata) {
+  auto* native = std::any_cast<JpegNative>(&metadata.native);
+  if (native == nullptr) return;
+  if (what == Withheld::kDescriptions) native->markers.clear();
+  for (Marker& marker : native->markers) EraseLocation(marker.data);
+}
+
 absl::Status WriteJpeg(const Output& output) {
   const TensorInfo& info = output.tensor.info;
   const std::string& profile = output.metadata.icc_profile;
@@ -274,7 +282,8 @@ const Format& JpegFormat() {
                              Recognize,
                              ReadJpeg,
                              WriteJpeg,
-                             Adapt};
+                             Adapt,
+                             WithholdMarkers};
   return format;
 }
 

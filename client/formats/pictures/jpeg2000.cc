@@ -11,6 +11,7 @@
 
 #include "client/formats/common/compression.h"
 #include "client/formats/maps/gdal_metadata.h"
+#include "client/formats/pictures/location.h"
 
 namespace hdfilter::formats {
 namespace {
@@ -166,6 +167,16 @@ int Adapt(const TensorInfo&, const Path& target, Metadata& metadata) {
   return 0;
 }
 
+void WithholdBoxes(Withheld what, Metadata& metadata) {
+  auto* native = std::any_cast<Jpeg2000Native>(&metadata.native);
+  if (native == nullptr) return;
+  if (what == Withheld::kDescriptions) *native = {};
+  // EXIF and XMP come in these. The XML of other boxes describes maps.
+  for (std::string& box : native->boxes) {
+    if (Slice(box, 4, 4) == "uuid" && !metadata.georeference) EraseLocation(box);
+  }
+}
+
 absl::Status WriteJpeg2000(const Output& output) {
   const TensorInfo& info = output.tensor.info;
   const Jpeg2000Native native =
@@ -275,7 +286,8 @@ const Format& Jpeg2000Format() {
                              [](const Source& source) { return IsJpeg2000(source.bytes); },
                              ReadJpeg2000,
                              WriteJpeg2000,
-                             Adapt};
+                             Adapt,
+                             WithholdBoxes};
   return format;
 }
 

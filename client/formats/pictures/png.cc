@@ -14,12 +14,16 @@
 #include "client/formats/common/units.h"
 #include "client/formats/format.h"
 #include "client/formats/pictures/exif.h"
+#include "client/formats/pictures/location.h"
 
 namespace hdfilter::formats {
 namespace {
 
 // The start of the text chunk that holds XMP: its keyword, and no compression or language.
 constexpr std::string_view kXmpPrefix("XML:com.adobe.xmp\0\0\0\0\0", 22);
+
+// The specification calls these unsafe to copy, but they stay true of the filtered picture.
+constexpr char kColourSpace[] = "gAMA cHRM sRGB cICP mDCV cLLI sCAL pCAL sTER";
 
 struct Chunk {
   std::string name, data;
@@ -66,8 +70,6 @@ bool SaysSomething(const Chunk& chunk, bool srgb) {
 absl::Status ReadChunks(std::string_view file, Array& array) {
   // These hold the pixels or their layout, or the time of the last change.
   constexpr char kUnderstood[] = "IHDR PLTE IDAT IEND tRNS iCCP hIST sPLT tIME iDOT fcTL fdAT";
-  // The specification calls these unsafe to copy, but they stay true of the filtered picture.
-  constexpr char kColourSpace[] = "gAMA cHRM sRGB cICP mDCV cLLI sCAL pCAL sTER";
   const bool expanded =
       Load<uint8_t>(file, 24) < 8 || Load<uint8_t>(file, 25) == PNG_COLOR_TYPE_PALETTE;
   Metadata& metadata = array.image.metadata;
@@ -158,6 +160,18 @@ absl::StatusOr<Array> ReadPng(const Source& source, const ReadOptions& options) 
   return array;
 }
 
+// Text may be compressed, so a chunk goes whole if its keyword says that it may hold a location.
+void WithholdChunks(Withheld what, Metadata& metadata) {
+  auto* chunks = std::any_cast<std::vector<Chunk>>(&metadata.native);
+  if (chunks == nullptr) return;
+  std::erase_if(*chunks, [&](Chunk chunk) {
+    if (absl::StrContains(kColourSpace, chunk.name) || chunk.name == "pHYs") return false;
+    const std::string keyword = UpToZero(chunk.data);
+    return what == Withheld::kDescriptions || keyword.starts_with("Raw profile type") ||
+           keyword == UpToZero(kXmpPrefix) || NamesLocation(keyword) || EraseLocation(chunk.data);
+  });
+}
+
 absl::Status WritePng(const Output& output) {
   const TensorInfo& tensor = output.tensor.info;
   const std::string& profile = output.metadata.icc_profile;
@@ -218,7 +232,9 @@ const Format& PngFormat() {
                               .full_range = true},
                              Recognize,
                              ReadPng,
-                             WritePng};
+                             WritePng,
+                             /*adapt=*/nullptr,
+                             WithholdChunks};
   return format;
 }
 

@@ -1,4 +1,4 @@
-// WebP, through libwebp. It is written without loss.
+// WebP, through libwebp. It is written without loss unless a quality is given.
 
 #include <webp/decode.h>
 #include <webp/encode.h>
@@ -10,6 +10,7 @@
 #include "client/formats/common/samples.h"
 #include "client/formats/format.h"
 #include "client/formats/pictures/exif.h"
+#include "client/formats/pictures/location.h"
 
 namespace hdfilter::formats {
 namespace {
@@ -76,6 +77,13 @@ absl::StatusOr<Array> ReadWebp(const Source& source, const ReadOptions& options)
   return array;
 }
 
+void WithholdChunks(Withheld what, Metadata& metadata) {
+  auto* chunks = std::any_cast<Chunks>(&metadata.native);
+  if (chunks == nullptr) return;
+  if (what == Withheld::kDescriptions) chunks->clear();
+  for (auto& [name, bytes] : *chunks) EraseLocation(bytes);
+}
+
 absl::Status WriteWebp(const Output& output) {
   const TensorInfo& info = output.tensor.info;
   // WebP has no grey, so that becomes three equal colours.
@@ -92,7 +100,8 @@ absl::Status WriteWebp(const Output& output) {
   WebPPicture picture;
   WebPMemoryWriter encoded;
   WebPData file{};
-  if (!WebPConfigInit(&config) || !WebPConfigLosslessPreset(&config, 2) ||
+  const std::optional<int> quality = output.options.webp_quality;
+  if (!WebPConfigInit(&config) || (!quality && !WebPConfigLosslessPreset(&config, 2)) ||
       !WebPPictureInit(&picture)) {
     return CannotWrite("libwebp is of another version than the program was built with");
   }
@@ -102,6 +111,11 @@ absl::Status WriteWebp(const Output& output) {
     WebPMemoryWriterClear(&encoded);
     WebPDataClear(&file);
   };
+  if (quality) {
+    config.quality = static_cast<float>(*quality);
+    // Lossy WebP always subsamples colour. This keeps the edges that the filter kept sharper.
+    config.use_sharp_yuv = 1;
+  }
   // Keeps the colours of transparent pixels.
   config.exact = 1;
   picture.use_argb = 1;
@@ -140,7 +154,9 @@ const Format& WebpFormat() {
                               .full_range = true},
                              Recognize,
                              ReadWebp,
-                             WriteWebp};
+                             WriteWebp,
+                             /*adapt=*/nullptr,
+                             WithholdChunks};
   return format;
 }
 

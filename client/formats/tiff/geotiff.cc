@@ -176,6 +176,16 @@ absl::StatusOr<Array> ReadGeoTiff(const Page& page, const Dataset& dataset,
 
 bool IsGeoTiff(const Metadata& metadata) { return metadata.native.type() == typeid(GeoTiffNative); }
 
+void WithholdFromGeoTiff(Withheld what, Metadata& metadata) {
+  auto& native = std::any_cast<GeoTiffNative&>(metadata.native);
+  native.tags.Withhold(what);
+  if (what == Withheld::kDescriptions) native.description.clear();
+  for (auto& domains : native.extras.domains) {
+    domains.erase("EXIF");
+    if (what == Withheld::kDescriptions) domains.clear();
+  }
+}
+
 absl::Status WriteGeoTiff(const Output& output) {
   TensorView tensor = output.tensor;
   const GeoTiffNative native =

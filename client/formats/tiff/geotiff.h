@@ -21,6 +21,9 @@ absl::StatusOr<Array> ReadGeoTiff(const Page& page, const Dataset& dataset,
 // Whether Metadata::native is that of ReadGeoTiff.
 bool IsGeoTiff(const Metadata& metadata);
 
+// As Format::withhold, if IsGeoTiff.
+void WithholdFromGeoTiff(Withheld what, Metadata& metadata);
+
 absl::Status WriteGeoTiff(const Output& output);
 
 }  // namespace hdfilter::formats

@@ -293,6 +293,17 @@ int Adapt(const TensorInfo& info, const Path& target, Metadata& metadata) {
   return keeps | kKeepsFrameTime;
 }
 
+void WithholdTags(Withheld what, Metadata& metadata) {
+  if (IsGeoTiff(metadata)) {
+    WithholdFromGeoTiff(what, metadata);
+  } else if (what == Withheld::kDescriptions) {
+    // A stack's description holds its axes among the rest, so it is written anew.
+    ForgetNative(metadata);
+  } else if (auto* native = std::any_cast<TiffNative>(&metadata.native)) {
+    native->carried.Withhold(what);
+  }
+}
+
 // Lays the tensor out as frames, slices and channels of new pages, and describes those.
 Layout LayOutNewStack(const Output& output, TiffNative& native) {
   const TensorInfo& info = output.tensor.info;
@@ -387,7 +398,7 @@ const Format& TiffFormat() {
   static const Format format{
       "TIFF",    {".tif", ".tiff"}, {.min_axes = 2, .max_axes = 3, .max_channels = 65535},
       Recognize, ReadTiff,          WriteTiff,
-      Adapt};
+      Adapt,     WithholdTags};
   return format;
 }
 

@@ -9,6 +9,7 @@
 
 #include "client/formats/common/bytes.h"
 #include "client/formats/common/units.h"
+#include "client/formats/pictures/location.h"
 #include "client/formats/tiff/tiff_stack.h"
 
 namespace hdfilter::formats {
@@ -155,6 +156,29 @@ bool CarriedTags::big() const {
   const auto wide = [](const Tag& tag) { return tag.type >= Tag::kLong8; };
   return std::ranges::any_of(pages,
                              [&](const auto& tags) { return std::ranges::any_of(tags, wide); });
+}
+
+void CarriedTags::Withhold(Withheld what) {
+  // These say how to show the pixels.
+  constexpr uint16_t kLooks[] = {TIFFTAG_COLORMAP,         TIFFTAG_ORIENTATION,
+                                 TIFFTAG_XRESOLUTION,      TIFFTAG_YRESOLUTION,
+                                 TIFFTAG_RESOLUTIONUNIT,   TIFFTAG_WHITEPOINT,
+                                 TIFFTAG_TRANSFERFUNCTION, TIFFTAG_PRIMARYCHROMATICITIES};
+  const auto withheld = [&](const Tag& tag) {
+    if (what == Withheld::kDescriptions) return std::ranges::count(kLooks, tag.id) == 0;
+    if (tag.id != TIFFTAG_RICHTIFFIPTC && tag.id != TIFFTAG_PHOTOSHOP &&
+        tag.id != TIFFTAG_XMLPACKET) {
+      return tag.id == TIFFTAG_GPSIFD;
+    }
+    std::string value(tag.value);
+    return EraseLocation(value);
+  };
+  for (std::vector<Tag>& tags : pages) {
+    if (std::erase_if(tags, withheld) == 0) continue;
+    for (Tag& tag : tags) {
+      std::erase_if(tag.children, [](const Tag& child) { return child.id == kMakerNote; });
+    }
+  }
 }
 
 void ReadSharedTags(const Page& page, Metadata& metadata) {

@@ -14,6 +14,8 @@ struct CarriedTags {
   // Whether some need a BigTIFF.
   bool big() const;
 
+  void Withhold(Withheld what);
+
   bool big_endian = false;
   std::vector<std::vector<Tag>> pages{};
   // The files that the tags point into.
