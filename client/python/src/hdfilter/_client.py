@@ -13,10 +13,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from hdfilter._arrays import Arrays
 from hdfilter._backend import ProgressHook
 from hdfilter._destination import Destination, shared_destination
 from hdfilter._filters import Filters
-from hdfilter._labels import Labels, attach
+from hdfilter._labels import Origin, attach
+from hdfilter._pictures import Picture, to_pil
 from hdfilter._report import Report, ServerInfo, from_message
 from hdfilter._request import Request, filter_tensors
 from hdfilter._settings import File, Settings
@@ -30,11 +32,23 @@ THREADS_UNHEEDED = "threads has no effect on a server, which has its own --threa
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The filtered array, with the image's axes and mask, and the report."""
+    """The filtered array, with the image's axes and mask, and the report.
+
+    Of a batch, `reports` has each picture's report, and `report` is that with the largest error.
+    """
 
     array: NDArray[Any]
     report: Report
-    _labels: Labels | None = field(default=None, repr=False)
+    _labels: Origin = field(default=None, repr=False)
+    reports: tuple[Report, ...] = field(default=(), repr=False)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.array.shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.array.dtype
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         if copy is None:  # NumPy 1 knows only True and False.
@@ -44,6 +58,19 @@ class Result:
     def to_xarray(self) -> Any:
         """The array with the dimensions, coordinates and attributes of the image, a DataArray."""
         return attach(self._labels, self.array)
+
+    def to_pil(self) -> Any:
+        """The array as a PIL image. That of a PIL image has its mode, profile and other `info`."""
+        array = np.atleast_3d(self.array)
+        axes = [axis for axis in (2, 0, 1) if array.shape[axis] == self.report.channels]
+        if self.reports or len(self.report.shape) != 2 or array.ndim > 3 or not axes:
+            raise TypeError(f"the result of shape {self.shape} is not one picture")
+        picture = self._labels if isinstance(self._labels, Picture) else None
+        return to_pil(np.moveaxis(array, axes[0], -1), picture)
+
+
+def least_accurate(reports: Sequence[Report]) -> Report:
+    return max(reports, key=lambda report: report.error.rmse)
 
 
 class SharedClients(Filters[Result]):
@@ -58,7 +85,7 @@ class SharedClients(Filters[Result]):
         return shared_destination(settings_for(server))
 
     def _run(
-        self, request: Request, tensors: Tensors, options: Mapping[str, Any], labels: Labels | None
+        self, request: Request, tensors: Tensors, options: Mapping[str, Any], labels: Origin
     ) -> tuple[Result, Iterable[str]]:
         destination = self._destination_for(options.get("server"), request.threads)
         if request.threads and not destination.heeds(request.threads):
@@ -72,6 +99,20 @@ class SharedClients(Filters[Result]):
             output, message = filter_tensors(destination, request, tensors, hook)
         report = from_message(Report, message)
         return Result(restore_axes(output, request.channel_axis), report, labels), report.warnings
+
+    def _run_batch(
+        self, request: Request, arrays: Arrays, progress: Any
+    ) -> tuple[Result, Iterable[str]]:
+        if not progress or callable(progress):
+            return super()._run_batch(request, arrays, progress)
+        with _progress_bar() as show:
+            return super()._run_batch(request, arrays, show)
+
+    def _stack(self, results: Sequence[Result], axis: int, labels: Origin) -> Result:
+        arrays = [result.array for result in results]
+        stack: Any = np.ma.stack if isinstance(arrays[0], np.ma.MaskedArray) else np.stack
+        reports = tuple(result.report for result in results)
+        return Result(stack(arrays, axis), least_accurate(reports), labels, reports)
 
 
 class Client(SharedClients):

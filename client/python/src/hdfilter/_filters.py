@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import abc
 import difflib
+import time
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hdfilter import _labels, _tensors
-from hdfilter._errors import FilterWarning, InvalidArgumentError
+from hdfilter import _arrays, _labels, _proto, _tensors
+from hdfilter._errors import DeadlineExceededError, FilterWarning
 from hdfilter._options import Integers, Numbers, Options, check_request_id, serialize_header
 from hdfilter._request import Request
 from hdfilter._settings import check_threads
@@ -122,9 +124,34 @@ class Filters(abc.ABC, Generic[ResultT]):
         request: Request,
         tensors: _tensors.Tensors,
         options: Mapping[str, Any],
-        labels: _labels.Labels | None,
+        labels: _labels.Origin,
     ) -> tuple[ResultT, Iterable[str]]:
         """Returns the result and the warnings to show."""
+
+    @abc.abstractmethod
+    def _stack(self, results: Sequence[ResultT], axis: int, labels: _labels.Origin) -> ResultT:
+        """Joins the results of a batch's pictures."""
+
+    def _run_batch(
+        self, request: Request, arrays: _arrays.Arrays, progress: Any
+    ) -> tuple[ResultT, Iterable[str]]:
+        """Filters each picture alone. The timeout and the progress are those of them all."""
+        count, start = len(arrays.tensors["input"]), time.monotonic()
+        results, advice = [], list[str]()
+        for index in range(count):
+            options = dict(arrays.options)
+            if callable(progress):
+                options["progress"] = lambda share, done=index: progress((done + share) / count)
+            own = replace(request, advice=list(request.advice))
+            if request.timeout and index > 0:
+                own.timeout = request.timeout - (time.monotonic() - start)
+                if own.timeout <= 0:
+                    raise DeadlineExceededError(f"the timeout passed after {index} pictures")
+            tensors = {name: pictures[index] for name, pictures in arrays.tensors.items()}
+            result, told = self._run(own, tensors, options, None)
+            results.append(result)
+            advice += told
+        return self._stack(results, arrays.batch_axis or 0, arrays.labels), dict.fromkeys(advice)
 
     def _filter(
         self, image: ArrayLike, operation: str, own: Mapping[str, Any], options: Mapping[str, Any]
@@ -135,36 +162,29 @@ class Filters(abc.ABC, Generic[ResultT]):
                 hint = f": did you mean {close[0]!r}?" if close else ""
                 raise TypeError(f"{operation}() got an unexpected keyword argument {name!r}{hint}")
 
-        options = _labels.read_labels(image, options)
-        array = self._as_array("the image", image)
-        dtype = _tensors.output_type(options.get("dtype"), array.dtype)
-        axis = _tensors.find_channel_axis(array.ndim, options)
-        if array.size == 0:
-            raise InvalidArgumentError(f"the image has shape {array.shape}: it must hold a pixel")
-        tensors = {"input": _tensors.channels_last(array, axis)}
-        upsample = bool(options.get("upsample"))
-        for name, nodata in _labels.COMPANIONS.items():
-            if options.get(name) is not None:
-                other = self._as_array(name, _labels.align(options[name], image, axis))
-                larger = upsample and name != "weights"
-                tensors[name] = _tensors.companion(name, other, tensors["input"], axis, larger)
-            elif options.get(nodata) is not None:
-                raise InvalidArgumentError(f"{nodata} is set, but there is no {name}")
-
+        arrays = _arrays.gather(image, options, self._as_array)
+        options = arrays.options
+        dtype = _tensors.output_type(options.get("dtype"), arrays.tensors["input"].dtype)
+        header = serialize_header(operation, _tensors.type_number(dtype), own, options)
+        for name, channel in arrays.alpha_channels.items():
+            header += _proto.serialize("FilterHeader", **{name: {"alpha_channel": channel}})
         request = Request(
-            header=serialize_header(operation, _tensors.type_number(dtype), own, options),
+            header=header,
             dtype=dtype,
-            channel_axis=axis,
+            channel_axis=arrays.channel_axis_of_picture,
             timeout=options.get("timeout"),
             threads=check_threads(options.get("threads")),
             request_id=check_request_id(options.get("request_id")),
-            advice=[] if "channel_axis" in options else _tensors.doubt_layout(array.shape),
-            moves_holes=upsample or bool(options.get("fill")),
+            advice=arrays.advice,
+            moves_holes=bool(options.get("upsample") or options.get("fill")),
         )
-        labels = _labels.labels_of(image)
-        if labels and upsample:
-            labels = _labels.enlarge(labels, options.get("guide"), axis)
-        result, advice = self._run(request, tensors, options, labels)
+        if arrays.batch_axis is None:
+            result, advice = self._run(request, arrays.tensors, options, arrays.labels)
+        else:
+            result, advice = self._run_batch(request, arrays, options.get("progress"))
+        if arrays.finish:
+            made: Any = result
+            result = replace(made, array=arrays.finish(made.array))
         for text in advice:
             warnings.warn(text, FilterWarning, stacklevel=3)
         return result

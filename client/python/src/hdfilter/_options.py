@@ -26,9 +26,11 @@ class Options(TypedDict, total=False):
     channel_axis: The axis of the channels, or None if there is none, as in a grey volume. By
         default it is the last axis of an array with three or four. For an xarray DataArray it
         follows from the dimensions' names, and may be one of them.
+    batch_axis: An axis of separate pictures, each of which is filtered alone.
     nodata: The value of missing samples. NaN, infinity and masked samples are always missing.
     pass_through_channels: Channels that are copied and play no part, such as bad bands.
     alpha_channel: A pass-through channel whose zeros mark their pixels as missing.
+    alpha: Whether the last channel is alpha. By default it is if a PIL image's mode says so.
     dtype: The result's type. Values are rounded and saturated, not rescaled.
     guide, guide_nodata: Where likeness is measured, if not in the image.
     extra_guide, extra_sigma, extra_guide_nodata: Further guide channels, and their sigma_range.
@@ -80,6 +82,8 @@ class Options(TypedDict, total=False):
     weights_nodata: float | None
     fill: bool | None
     upsample: bool | None
+    batch_axis: int | str | None
+    alpha: bool | None
 
 
 # The field of FilterHeader for each keyword that is passed on as it is.

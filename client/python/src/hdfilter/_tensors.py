@@ -41,18 +41,30 @@ def as_array(name: str, array: Any) -> NDArray[Any]:
         raise InvalidArgumentError(f"cannot read {name} ({error}): {advice}") from None
 
 
-def find_channel_axis(ndim: int, options: Mapping[str, Any]) -> int | None:
-    axis = options.get("channel_axis", -1 if ndim >= 3 else None)
+def _check_axis(name: str, axis: Any, ndim: int) -> int | None:
     if axis is not None and not (isinstance(axis, int | np.integer) and -ndim <= axis < ndim):
         raise InvalidArgumentError(
-            f"channel_axis is {axis!r}: it must be None or one of the image's {ndim} axes"
-        )
-    if not 1 <= ndim - (axis is not None) <= 3:
-        raise InvalidArgumentError(
-            f"the image has {ndim} axes and channel_axis is {axis}: there must be one to three "
-            "axes beside that of the channels"
+            f"{name} is {axis!r}: it must be None or one of the image's {ndim} axes"
         )
     return None if axis is None else operator.index(axis) % ndim
+
+
+def find_batch_axis(ndim: int, options: Mapping[str, Any]) -> int | None:
+    return _check_axis("batch_axis", options.get("batch_axis"), ndim)
+
+
+def find_channel_axis(ndim: int, options: Mapping[str, Any], batch: int | None) -> int | None:
+    own = [axis for axis in range(ndim) if axis != batch]
+    given = options.get("channel_axis", (-2 if batch == ndim - 1 else -1) if own[2:] else None)
+    axis = _check_axis("channel_axis", given, ndim)
+    if axis is not None and axis == batch:
+        raise InvalidArgumentError(f"channel_axis and batch_axis are both {axis}: they must differ")
+    if not 1 <= len(own) - (axis is not None) <= 3:
+        raise InvalidArgumentError(
+            f"the image has {ndim} axes and channel_axis is {given}: there must be one to three "
+            "axes beside that of the channels" + ("" if batch is None else " and batch_axis")
+        )
+    return axis
 
 
 def doubt_layout(shape: tuple[int, ...]) -> list[str]:
@@ -85,15 +97,29 @@ def restore_axes(tensor: Any, channel_axis: int | None) -> Any:
     return tensor[..., 0] if channel_axis is None else np.moveaxis(tensor, -1, channel_axis)
 
 
-def companion(name: str, array: Any, image: Any, channel_axis: int | None, larger: bool) -> Any:
-    """A guide or weights have no channels, or have them where the image does, or else last."""
-    shape = image.shape[:-1]
-    if array.ndim in (len(shape), len(shape) + 1):
-        axis = -1 if channel_axis is None else channel_axis
-        tensor = channels_last(array, None if array.ndim == len(shape) else axis)
-        extents = tensor.shape[:-1]
-        if extents == shape or (larger and all(map(operator.ge, extents, shape))):
-            return tensor
+def fit_companion(
+    array: Any, shape: tuple[int, ...], channel_axis: int | None, larger: bool
+) -> Any:
+    """A guide or weights have no channels, or have them where the image does, or else last.
+
+    Returns them with channels last, or None unless they have the spatial `shape`.
+    """
+    if array.ndim not in (len(shape), len(shape) + 1):
+        return None
+    axis = -1 if channel_axis is None else channel_axis
+    tensor = channels_last(array, None if array.ndim == len(shape) else axis)
+    extents = tensor.shape[:-1]
+    return (
+        tensor if extents == shape or (larger and all(map(operator.ge, extents, shape))) else None
+    )
+
+
+def companion(
+    name: str, array: Any, shape: tuple[int, ...], channel_axis: int | None, larger: bool
+) -> Any:
+    """As fit_companion, but raises an error that names the array."""
+    if (tensor := fit_companion(array, shape, channel_axis, larger)) is not None:
+        return tensor
     raise InvalidArgumentError(
         f"{name} has shape {array.shape}: it must have {'at least ' if larger else ''}the image's "
         f"spatial shape {shape}, and any channels on the same axis as the image"

@@ -15,11 +15,11 @@ from dask.highlevelgraph import HighLevelGraph
 from numpy.typing import ArrayLike, NDArray
 
 from hdfilter import _proto
-from hdfilter._client import THREADS_UNHEEDED, Result, settings_for
+from hdfilter._client import THREADS_UNHEEDED, Result, least_accurate, settings_for
 from hdfilter._destination import worker_destination
 from hdfilter._errors import InvalidArgumentError
 from hdfilter._filters import Filters
-from hdfilter._labels import Labels, attach
+from hdfilter._labels import Origin, attach
 from hdfilter._report import Report, from_message
 from hdfilter._request import Request, filter_tensors
 from hdfilter._settings import Settings
@@ -44,7 +44,15 @@ class LazyResult:
 
     array: da.Array
     report: Delayed
-    _labels: Labels | None = field(default=None, repr=False)
+    _labels: Origin = field(default=None, repr=False)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.array.shape)
+
+    @property
+    def dtype(self) -> Any:
+        return self.array.dtype
 
     def compute(self, **compute_options: Any) -> Result:
         """Brings the array into memory, with its report. The options are dask.compute's."""
@@ -84,7 +92,7 @@ class DaskFilters(Filters[LazyResult]):
         return lazy
 
     def _run(
-        self, request: Request, tensors: Tensors, options: Mapping[str, Any], labels: Labels | None
+        self, request: Request, tensors: Tensors, options: Mapping[str, Any], labels: Origin
     ) -> tuple[LazyResult, Iterable[str]]:
         if options.get("progress"):
             raise TypeError("hdfilter.dask takes no progress: use Dask's own progress bar")
@@ -116,6 +124,10 @@ class DaskFilters(Filters[LazyResult]):
             output, report = _build_graph(job, tensors, overall)
             array = restore_axes(output.rechunk((*chunks, image.chunks[-1])), request.channel_axis)
         return LazyResult(array, report, labels), overall.warnings
+
+    def _stack(self, results: Sequence[LazyResult], axis: int, labels: Origin) -> LazyResult:
+        report = dask.delayed(least_accurate)([result.report for result in results])
+        return LazyResult(da.stack([result.array for result in results], axis), report, labels)
 
 
 def _memory_budget(settings: Settings) -> int:
