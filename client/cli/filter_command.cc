@@ -4,7 +4,6 @@
 #include <filesystem>
 #include <map>
 #include <optional>
-#include <set>
 
 #include "absl/strings/str_format.h"
 #include "client/cli/command.h"
@@ -55,8 +54,8 @@ class FilterCommand : public Command {
 
   absl::Status Run() override {
     RETURN_IF_ERROR(CheckUsage());
-    CleanUpOnSignals();
     ASSIGN_OR_RETURN(const Client client, connection_.Open());
+    CleanUpOnSignals();
     return out_dir_.empty() ? RunJob(client, {files_[0], files_[1]}) : RunBatch(client);
   }
 
@@ -95,21 +94,16 @@ class FilterCommand : public Command {
     std::error_code error;
     fs::create_directories(out_dir_, error);
     if (error) return Invalid("--out-dir ", out_dir_, ": ", error.message());
-    std::set<fs::path> inputs;
-    for (const std::string& input : files_) inputs.insert(Place(input));
-    std::map<std::string, std::string> input_of;
+    for (const std::string& input : files_) taken_[Place(input)] = "";
+    for (const Job::Companion& companion : job_.companions) {
+      if (!companion.path.empty()) taken_[Place(companion.path)] = "";
+    }
     int failures = 0;
     bool users_fault = true;
     for (const std::string& input : files_) {
       const Paths paths{input, input.empty() ? "" : BatchOutput(input)};
-      absl::Status status;
-      if (const auto [first, added] = input_of.emplace(paths.output, input); !added) {
-        status = Invalid(input, ": ", paths.output, " is already the output of ", first->second);
-      } else if (inputs.contains(Place(paths.output))) {
-        status = Invalid(input, ": its output would replace an input: choose another --out-dir");
-      } else {
-        status = RunJob(client, paths);
-      }
+      absl::Status status = CheckFree(paths.output, input);
+      if (status.ok()) status = RunJob(client, paths);
       if (status.ok()) continue;
       PrintError(status);
       ++failures;
@@ -118,6 +112,28 @@ class FilterCommand : public Command {
     if (failures == 0) return absl::OkStatus();
     return {users_fault ? absl::StatusCode::kInvalidArgument : absl::StatusCode::kUnknown,
             absl::StrCat(failures, " of ", files_.size(), " inputs failed")};
+  }
+
+  absl::Status CheckFree(const fs::path& output, const std::string& input) const {
+    const auto owner = taken_.find(Place(output));
+    if (owner == taken_.end()) return absl::OkStatus();
+    if (owner->second.empty()) {
+      return Invalid(input, ": its output would replace an input, ", output.filename().string(),
+                     ": choose another --out-dir");
+    }
+    return Invalid(input, ": ", output.string(), " is already the output of ", owner->second);
+  }
+
+  // An output may be several files, such as a header and its data, which only the writer knows.
+  absl::Status Claim(const formats::Staging& staging, const Paths& paths) {
+    const fs::path folder = staging.folder();
+    std::vector<fs::path> outputs = {paths.output};
+    for (const fs::path& staged : fs::recursive_directory_iterator(folder)) {
+      outputs.push_back(folder.parent_path() / staged.lexically_relative(folder));
+      RETURN_IF_ERROR(CheckFree(outputs.back(), paths.input));
+    }
+    for (const fs::path& output : outputs) taken_[Place(output)] = paths.input;
+    return absl::OkStatus();
   }
 
   absl::StatusOr<Result> Filter(const Client& client, const Inputs& inputs) const {
@@ -129,9 +145,10 @@ class FilterCommand : public Command {
   }
 
   // Nothing is put in place until both the output and its preview are whole.
-  absl::Status Write(const Paths& paths, const Image& input, const Result& result) const {
+  absl::Status Write(const Paths& paths, const Image& input, const Result& result) {
     ASSIGN_OR_RETURN(formats::Staging output, formats::Stage(paths.output, result.output.view(),
                                                              input.metadata, job_.write_options()));
+    if (!out_dir_.empty()) RETURN_IF_ERROR(Claim(output, paths));
     if (preview_.empty()) return output.Commit();
     ASSIGN_OR_RETURN(const Tensor picture, DrawPreview(input, result.output.view(),
                                                        DescribeFilter(result.report) + ": " +
@@ -141,7 +158,7 @@ class FilterCommand : public Command {
     return preview.Commit();
   }
 
-  absl::Status RunJob(const Client& client, const Paths& paths) const {
+  absl::Status RunJob(const Client& client, const Paths& paths) {
     ASSIGN_OR_RETURN(Files files, job_.Read(paths.input));
     if (files.enlarged && !preview_.empty()) {
       RETURN_IF_ERROR(formats::RepeatSamples(files.input, *files.enlarged));
@@ -171,6 +188,8 @@ class FilterCommand : public Command {
   std::vector<std::string> files_;
   std::string preview_, out_dir_, out_format_;
   bool json_ = false;
+  // The files that a batch must not replace. An output has its input's name, and an input none.
+  std::map<fs::path, std::string> taken_;
   Connection connection_;
 };
 

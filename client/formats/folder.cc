@@ -136,7 +136,8 @@ absl::Status DropStrays(std::vector<Candidate>& candidates, FolderNative& native
   };
   const bool by_number = 2 * std::ranges::count_if(candidates, numbered) > candidates.size();
   const Candidate& typical = *std::ranges::max_element(candidates, {}, [&](const Candidate& c) {
-    return std::tuple(!NamesFlags(Stem(c.path)), kinds[Kind(c)], -c.image.info.channels);
+    return std::tuple(!NamesFlags(Stem(c.path)), !by_number || numbered(c), kinds[Kind(c)],
+                      -c.image.info.channels);
   });
   const std::string kind = Kind(typical);
   const auto stray = [&](const Candidate& c) {
@@ -151,7 +152,9 @@ absl::Status DropStrays(std::vector<Candidate>& candidates, FolderNative& native
     }
     if (Pattern(candidate.path) == Pattern(typical.path)) {
       return Invalid(name, " is ", Kind(candidate), " but ", typical.path.filename().string(),
-                     " is ", kind, ": bands must be alike, so move one of them away");
+                     " is ", kind,
+                     ": bands must be alike, so move one of them away. To filter each "
+                     "file by itself, name the files and give --out-dir");
     }
     warnings.push_back(absl::StrCat("left out ", name, ", which does not look like a band"));
   }

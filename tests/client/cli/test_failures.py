@@ -142,3 +142,22 @@ def test_a_truncated_file_is_refused(cli, noise, extension):
     whole = path.read_bytes()
     path.write_bytes(whole[: len(whole) * 3 // 4])
     assert "truncated" in cli.refuse(path)
+
+
+def test_a_batch_spares_both_files_of_a_pair(cli, noise):
+    np.save("in.npy", noise(9, 8, 5))
+    cli.copy("in.npy", "scene.dat")
+    original = Path("scene.dat").read_bytes()
+    flags = *cli.blur, "--out-dir", ".", "--out-format", "hdr"
+    assert "would replace an input" in cli.run("bilateral", "scene.dat", *flags, status=2).stderr
+    assert Path("scene.dat").read_bytes() == original
+
+
+@pytest.mark.skipif("HDFILTER_SANITIZED" in os.environ, reason="Sanitizers reserve terabytes")
+@pytest.mark.parametrize("mebibytes", [500, 700, 900])
+def test_a_limit_on_address_space_does_not_hang_it(cli, noise, mebibytes):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_AS, (mebibytes << 20, mebibytes << 20))
+
+    np.save("in.npy", noise(64, 64))
+    cli.run("bilateral", "in.npy", "out.npy", *cli.blur, "--threads", 2, preexec_fn=limit)

@@ -91,3 +91,13 @@ def test_each_band_keeps_its_own_nodata_and_scale_and_flags_are_copied(cli, nois
     assert Path("out", copied).read_bytes() == Path("scene", copied).read_bytes()
     cli.copy("scene", "cube.tif")
     assert cli.json("info", "cube.tif")["scale"] == [3, 2, 65537]
+
+
+def test_a_folder_of_photographs_says_how_to_filter_each(cli, noise):
+    Path("in").mkdir()
+    sizes = {"IMG_1": 6, "IMG_2": 7, "IMG_3": 8, "cat": 9, "dog": 9}
+    for name, size in sizes.items():
+        Image.fromarray(noise(size, size, 3)).save(f"in/{name}.png")
+    error = cli.refuse("in")
+    assert "IMG_2.png is 7x7" in error
+    assert "give --out-dir" in error
