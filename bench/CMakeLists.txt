@@ -5,6 +5,10 @@ set_target_properties(bench_loops PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CU
 target_compile_definitions(bench_loops PRIVATE ${HDFILTER_HWY_DEFINITION})
 target_link_libraries(bench_loops PRIVATE hdfilter_core hwy::hwy TBB::tbb)
 
+add_executable(bench_file_steps file_steps.cc)
+set_target_properties(bench_file_steps PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+target_link_libraries(bench_file_steps PRIVATE hdfilter_formats)
+
 foreach(model cost risk)
   add_executable(tune_${model} tuning/${model}.cc)
   set_target_properties(tune_${model} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})

@@ -7,4 +7,5 @@ target_include_directories(hdfilter_client PUBLIC $<BUILD_INTERFACE:${CMAKE_CURR
 target_link_libraries(hdfilter_client PUBLIC hdfilter_core PRIVATE hdfilter_proto)
 
 add_subdirectory(formats)
+add_subdirectory(gateway)
 add_subdirectory(cli)

@@ -62,7 +62,8 @@ if(HDFILTER_BUILD_SERVER)
     hdfilter_rpc_headers
     HEADERS ${text_headers} <condition_variable> <grpcpp/grpcpp.h>
             <google/protobuf/generated_message_reflection.h> <google/protobuf/message.h>
-    USERS hdfilter_proto hdfilter_server hdfilter-server hdfilter_client hdfilter_gateway hdfilter)
+    USERS hdfilter_proto hdfilter_server hdfilter_log hdfilter-server hdfilter_client
+          hdfilter_gateway hdfilter_sandbox hdfilter)
 endif()
 if(HDFILTER_BUILD_TESTS)
   hdfilter_add_header_owner(hdfilter_test_headers GTest::gmock)

@@ -1,4 +1,4 @@
-# A server with Prometheus and Grafana, all reachable from this machine only:
+# A server and its HTTP gateway, with Prometheus and Grafana, all reachable from this machine only:
 #   docker compose -f deploy/compose.yaml up --build
 name: hdfilter
 services:
@@ -11,6 +11,20 @@ services:
     security_opt: ["no-new-privileges:true"]
     # Above --drain-timeout, so that accepted work finishes.
     stop_grace_period: 610s
+    restart: unless-stopped
+  gateway:
+    build: {context: .., target: gateway}
+    image: hdfilter-gateway
+    # Within its container it is not on loopback, so the check of Host has to be asked for.
+    command: ["--server", "hdfilter:50051", "--allow-host", "localhost,gateway"]
+    depends_on: [hdfilter]
+    ports: ["127.0.0.1:8080:8080"]
+    read_only: true
+    # Uploads wait here.
+    tmpfs: ["/tmp:mode=1777"]
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+    stop_grace_period: 70s
     restart: unless-stopped
   prometheus:
     image: prom/prometheus:v2.53.0

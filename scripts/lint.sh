@@ -31,6 +31,11 @@ each '\.py$' ruff check --force-exclude --quiet
 each '\.py$' ruff format --force-exclude --check --quiet
 each '^(client/python/src|bench|scripts)/.*\.py$' mypy --no-error-summary
 
+if printf '%s\n' "${chosen[@]}" | grep '^client/gateway/.*\.\(css\|js\|json\)$' >/dev/null; then
+  command -v npm >/dev/null || need npm
+  (cd client/gateway && npm ci --silent --no-audit && npx biome ci --error-on-warnings && npx tsc)
+fi
+
 configure build
 if grep -q '^build hdfilter_generated:' build/build.ninja; then build hdfilter_generated; fi
 # clang cannot read g++'s precompiled headers, and each file should stand without them.

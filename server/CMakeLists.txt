@@ -26,8 +26,11 @@ set_source_files_properties(network/relay.cc PROPERTIES COMPILE_DEFINITIONS ASIO
 target_link_libraries(hdfilter_server PUBLIC hdfilter_proto PRIVATE absl::str_format OpenSSL::SSL
                                                                     TBB::tbb)
 
-add_executable(hdfilter-server flags.cc log.cc main.cc metrics.cc)
+add_library(hdfilter_log STATIC log.cc)
+target_link_libraries(hdfilter_log PRIVATE hdfilter_server spdlog::spdlog)
+
+add_executable(hdfilter-server flags.cc main.cc metrics.cc)
 # It runs once, and compiles several times faster unoptimised.
 set_source_files_properties(flags.cc PROPERTIES COMPILE_OPTIONS -O0)
-target_link_libraries(hdfilter-server PRIVATE hdfilter_server gRPC::grpc++_reflection
-                                              prometheus-cpp::core spdlog::spdlog)
+target_link_libraries(hdfilter-server PRIVATE hdfilter_log hdfilter_server gRPC::grpc++_reflection
+                                              prometheus-cpp::core)

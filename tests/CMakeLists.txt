@@ -1,5 +1,6 @@
 find_package(GTest REQUIRED GLOBAL)
 include(GoogleTest)
+set(HDFILTER_PYTHON /usr/bin/python3 CACHE FILEPATH "The Python that has the tests' packages")
 
 # An emulator runs the tests some fifty times slower.
 set(hdfilter_test_seconds 300)
@@ -32,6 +33,7 @@ if(HDFILTER_BUILD_SERVER)
 endif()
 if(HDFILTER_BUILD_CLIENT)
   add_subdirectory(client/cli)
+  add_subdirectory(client/gateway)
   add_subdirectory(client/library)
   add_subdirectory(python)
 endif()

@@ -30,6 +30,7 @@ target_link_libraries(
   hdfilter
   PRIVATE hdfilter_client
           hdfilter_formats
+          hdfilter_gateway
           hdfilter_server
           absl::str_format
           CLI11::CLI11

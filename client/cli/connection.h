@@ -15,6 +15,8 @@
 
 namespace hdfilter::cli {
 
+inline constexpr char kTokenHelp[] = "Send the bearer token in this file";
+
 // Adds the flag --`name`, which also reads an HDFILTER_* variable.
 template <class T>
 Flags& AddSetting(Flags& flags, const std::string& name, T* value, const std::string& help) {
@@ -23,13 +25,14 @@ Flags& AddSetting(Flags& flags, const std::string& name, T* value, const std::st
 }
 
 // Adds --server and the flags for reaching it.
-void AddServerFlags(ClientOptions& options, const std::string& server_help, Flags& flags);
+void AddServerFlags(ClientOptions& options, const std::string& server_help, Flags& flags,
+                    const std::string& token_help = kTokenHelp);
 
 class Connection {
  public:
   explicit Connection(ClientOptions defaults = {.address = ""}) : options_(std::move(defaults)) {}
 
-  void AddFlags(Flags& flags);
+  void AddFlags(Flags& flags, const std::string& token_help = kTokenHelp);
 
   const ClientOptions& options() const { return options_; }
 

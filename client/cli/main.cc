@@ -45,6 +45,11 @@ constexpr Entry kCommands[] = {
      "  hdfilter compare clean.png denoised.png\n"
      "  hdfilter compare clean.hdr denoised.tif --peak 10000 --json",
      MakeCompareCommand},
+    {"serve", "Filter files over HTTP, and serve a page to try settings on",
+     "  hdfilter serve\n"
+     "  hdfilter serve --http 0.0.0.0:8080 --token-file token --server filters.example:50051\n"
+     "  curl --data-binary @in.jpg '127.0.0.1:8080/v1/denoise?format=webp&quality=80' -o out.webp",
+     MakeServeCommand},
     {"health", "Ask a server whether it is ready",
      "  hdfilter health\n"
      "  hdfilter health --server filters.example:50051 --tls",

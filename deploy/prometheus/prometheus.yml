@@ -6,3 +6,6 @@ scrape_configs:
     # One target for each replica.
     dns_sd_configs:
       - {names: [hdfilter], type: A, port: 9464}
+  - job_name: hdfilter-gateway
+    static_configs:
+      - targets: ["gateway:8080"]
