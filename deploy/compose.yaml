@@ -13,7 +13,7 @@ services:
     stop_grace_period: 610s
     restart: unless-stopped
   gateway:
-    build: {context: .., target: gateway}
+    build: {context: .., dockerfile: deploy/gateway.Dockerfile}
     image: hdfilter-gateway
     # Within its container it is not on loopback, so the check of Host has to be asked for.
     command: ["--server", "hdfilter:50051", "--allow-host", "localhost,gateway"]
