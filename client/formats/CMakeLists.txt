@@ -6,12 +6,15 @@ find_package(BZip2 REQUIRED)
 find_library(HDF5_HL_LIBRARY NAMES hdf5_serial_hl hdf5_hl REQUIRED)
 # Debian's CMake configuration for nifti_clib names files that it does not ship.
 find_path(NIFTI_INCLUDE_DIR nifti2_io.h PATH_SUFFIXES nifti REQUIRED)
+find_path(LZF_INCLUDE_DIR lzf.h PATH_SUFFIXES liblzf REQUIRED)
+find_library(LZF_LIBRARY lzf REQUIRED)
 
 add_library(
   hdfilter_formats STATIC
   enlarge.cc
   folder.cc
   format.cc
+  match.cc
   read.cc
   staging.cc
   withhold.cc
@@ -24,12 +27,19 @@ add_library(
   arrays/npy.cc
   arrays/npz.cc
   catalogues/catalogue.cc
+  catalogues/cf_grid.cc
+  catalogues/cf_values.cc
   catalogues/hdf5.cc
   catalogues/hdf5_ids.cc
+  catalogues/minc.cc
   catalogues/netcdf.cc
   catalogues/netcdf_header.cc
+  catalogues/new_entry.cc
+  catalogues/products.cc
+  catalogues/subject.cc
   common/array.cc
   common/axes.cc
+  common/coding.cc
   common/compression.cc
   common/file.cc
   common/foreign.cc
@@ -40,6 +50,7 @@ add_library(
   common/text.cc
   common/units.cc
   common/variables.cc
+  maps/crs.cc
   maps/envi.cc
   maps/envi_files.cc
   maps/envi_header.cc
@@ -57,7 +68,11 @@ add_library(
   pictures/pnm.cc
   pictures/webp.cc
   scans/dicom.cc
+  scans/dicom_dataset.cc
   scans/dicom_file.cc
+  scans/dicom_mosaic.cc
+  scans/dicom_pixels.cc
+  scans/dicom_write.cc
   scans/mrc.cc
   scans/nifti.cc
   scans/nrrd.cc
@@ -68,9 +83,9 @@ add_library(
   tiff/tiff_pages.cc
   tiff/tiff_stack.cc
   tiff/tiff_tags.cc)
-target_include_directories(hdfilter_formats SYSTEM PRIVATE ${NIFTI_INCLUDE_DIR})
+target_include_directories(hdfilter_formats SYSTEM PRIVATE ${LZF_INCLUDE_DIR} ${NIFTI_INCLUDE_DIR})
 target_link_libraries(
   hdfilter_formats
   PUBLIC hdfilter::core absl::strings
-  PRIVATE absl::cleanup absl::str_format BZip2::BZip2 dcmdata dcmjpeg dcmjpls ${HDF5_HL_LIBRARY} nifti2 oflog ofstd
-          PkgConfig::codecs)
+  PRIVATE absl::cleanup absl::str_format BZip2::BZip2 dcmdata dcmjpeg dcmjpls ${HDF5_HL_LIBRARY} ${LZF_LIBRARY}
+          nifti2 oflog ofstd PkgConfig::codecs)

@@ -1,19 +1,14 @@
 #include "client/formats/enlarge.h"
 
 #include <algorithm>
-#include <cmath>
 #include <cstring>
 
-#include "absl/strings/str_format.h"
 #include "client/formats/common/array.h"
 #include "client/formats/common/axes.h"
 #include "client/formats/format.h"
 
 namespace hdfilter::formats {
 namespace {
-
-// Corners that are within this share of the input's pixel count as the same.
-constexpr double kSameCorner = 0.1;
 
 // The size of the guide's pixels over the input's, along x, y and z.
 std::array<double, 3> Scales(const Dims& input, const Dims& guide) {
@@ -49,20 +44,6 @@ void Refine(const std::array<double, 3>& scales, Metadata& metadata) {
   place.rational_polynomials.clear();
 }
 
-// How far apart two transforms put the corners of `image`, in the first one's pixels.
-double Misfit(const std::array<double, 6>& a, const std::array<double, 6>& b, const Dims& shape) {
-  double farthest = 0;
-  for (const int corner : {0, 1, 2, 3}) {
-    const auto x = static_cast<double>(corner % 2 * shape.back());
-    const auto y = static_cast<double>(corner < 2 ? 0 : shape.size() > 1 ? shape.rbegin()[1] : 1);
-    const auto apart = [&](int i) {
-      return a[i] - b[i] + (a[i + 1] - b[i + 1]) * x + (a[i + 2] - b[i + 2]) * y;
-    };
-    farthest = std::max(farthest, std::hypot(apart(0), apart(3)));
-  }
-  return farthest / std::hypot(a[1], a[4]);
-}
-
 }  // namespace
 
 Image DescribeEnlarged(const Image& input, const Image& guide) {
@@ -82,19 +63,7 @@ Image DescribeEnlarged(const Image& input, const Image& guide) {
     metadata.voxel_size = fine.voxel_size;
     metadata.voxel_unit = fine.voxel_unit;
   }
-  if (!fine.georeference) return image;
-  if (const auto& own = metadata.georeference;
-      own && own->transform && fine.georeference->transform) {
-    const double misfit =
-        scales[0] * Misfit(*own->transform, *fine.georeference->transform, image.info.shape);
-    if (misfit > kSameCorner) {
-      image.warnings.push_back(absl::StrFormat(
-          "the corners of the input and of the guide are up to %.3g of the input's pixels apart, "
-          "but upsampling takes them to be the same: warp both to one extent first",
-          misfit));
-    }
-  }
-  metadata.georeference = fine.georeference;
+  if (fine.georeference) metadata.georeference = fine.georeference;
   return image;
 }
 

@@ -9,8 +9,7 @@
 namespace hdfilter::formats {
 
 // The result has no samples. Its channels are described as the input's are, and its place is the
-// guide's, or else the input's at the finer scale. It warns if the two lie in different places.
-// `guide` has as many axes as `input`.
+// guide's, or else the input's at the finer scale. `guide` has as many axes as `input`.
 Image DescribeEnlarged(const Image& input, const Image& guide);
 
 // Gives `enlarged` samples, each pixel those of the input's pixel that it lies in.

@@ -31,6 +31,7 @@ struct ReadOptions {
   // Files whose samples need more are refused before any is read.
   double max_gib = 16;
   // An image that this one accompanies. Where the file leaves it open, it is read to match.
+  // Where both have a place, it is turned to lie as that one does.
   const Image* like = nullptr;
   // Overrides the file's value for missing samples.
   std::optional<double> nodata{};

@@ -105,6 +105,11 @@ struct Metadata {
   // Along x and y.
   std::optional<std::array<double, 2>> dots_per_inch{};
   std::string xmp{};
+  // The first and the last position along x, y or z, where the file lists them. They need be
+  // neither evenly spaced nor on a map.
+  std::map<char, std::pair<double, double>> coordinate_ends{};
+  // The arrays in `native` that hold the same picture at a lower resolution.
+  std::vector<std::string> coarser_levels{};
 };
 
 struct Image {

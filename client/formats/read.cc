@@ -8,6 +8,7 @@
 #include "client/formats/format.h"
 #include "client/formats/formats.h"
 #include "client/formats/maps/world_file.h"
+#include "client/formats/match.h"
 
 namespace hdfilter::formats {
 namespace {
@@ -60,7 +61,8 @@ absl::StatusOr<Array> ReadArray(const Path& path, const ReadOptions& options) {
   }
   if (format == nullptr) return Unrecognized(source);
   ASSIGN_OR_RETURN(Array array, format->read(source, options));
-  array.image.metadata.format = format->name;
+  // A reader may have found that its file is the container of another format.
+  if (array.image.metadata.format.empty()) array.image.metadata.format = format->name;
   if (!source.bytes.empty()) ReadWorldFile(source.path, array);
   return array;
 }
@@ -96,7 +98,10 @@ absl::StatusOr<Image> Read(const std::string& path, const ReadOptions& options) 
   absl::StatusOr<Array> array = ReadArray(path, options);
   if (!array.ok()) return About(path, array.status());
   if (IsFile(path)) NoteSidecars(std::filesystem::absolute(path), *array);
-  return Named(path, Finish(*std::move(array), options));
+  absl::StatusOr<Image> image = Finish(*std::move(array), options);
+  if (image.ok() && options.like != nullptr)
+    RETURN_IF_ERROR(About(path, MatchPlace(*options.like, *image)));
+  return Named(path, std::move(image));
 }
 
 }  // namespace hdfilter::formats

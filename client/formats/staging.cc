@@ -5,7 +5,6 @@
 
 #include <cerrno>
 #include <cstdlib>
-#include <cstring>
 #include <filesystem>
 #include <mutex>
 #include <set>
@@ -34,7 +33,7 @@ absl::Status Flush(const Path& path) {
   // Some file systems cannot flush at all.
   const int error = file >= 0 && (fsync(file) == 0 || errno == EINVAL) ? 0 : errno;
   if (file >= 0) close(file);
-  return error == 0 ? absl::OkStatus() : CannotWrite(std::strerror(error));
+  return error == 0 ? absl::OkStatus() : WriteError(error);
 }
 
 // Lists the renames that move the content of `from` into `to`, merging folders that exist.
@@ -59,7 +58,7 @@ absl::Status PlanMoves(const Path& from, const Path& to,
 absl::StatusOr<Staging> Staging::Create(const std::string& parent) {
   const std::scoped_lock lock(TheRegistry().mutex);
   std::string folder = Path(parent) / ".hdfilter-XXXXXX";
-  if (mkdtemp(folder.data()) == nullptr) return CannotWrite(std::strerror(errno));
+  if (mkdtemp(folder.data()) == nullptr) return WriteError(errno);
   TheRegistry().folders.insert(folder);
   return Staging(folder);
 }
@@ -93,7 +92,7 @@ absl::Status Staging::Commit() {
   RETURN_IF_ERROR(PlanMoves(folder_, Path(folder_).parent_path(), moves));
   for (const auto& [from, to] : moves) {
     fs::rename(from, to, error);
-    if (error) return About(to, CannotWrite(error.message()));
+    if (error) return About(to, WriteError(error.value()));
   }
   return absl::OkStatus();
 }

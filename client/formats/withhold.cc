@@ -29,6 +29,7 @@ void Withhold(Withheld what, Metadata& metadata) {
 void ForgetNative(Metadata& metadata) {
   metadata.native.reset();
   metadata.native_name.clear();
+  metadata.coarser_levels.clear();
   metadata.native_format = "none";
 }
 

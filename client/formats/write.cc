@@ -1,3 +1,4 @@
+#include <fcntl.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -12,6 +13,7 @@
 #include "client/formats/common/samples.h"
 #include "client/formats/format.h"
 #include "client/formats/formats.h"
+#include "client/formats/scans/dicom.h"
 #include "client/formats/scans/nifti.h"
 
 namespace hdfilter::formats {
@@ -59,13 +61,17 @@ std::string Misfit(const Capacity& capacity, const TensorInfo& info) {
   return "";
 }
 
+// Whether an input of any format can be written so.
+bool IsForAnyInput(const Format& format) {
+  return format.write != nullptr && !format.extensions.empty() && &format != &DicomFormat();
+}
+
 absl::Status CheckCapacity(const Format& format, const TensorInfo& info) {
   const std::string misfit = Misfit(format.capacity, info);
   if (misfit.empty()) return absl::OkStatus();
   std::vector<std::string> others;
   for (const Format* other : AllFormats()) {
-    if (other->write != nullptr && !other->extensions.empty() &&
-        Misfit(other->capacity, info).empty()) {
+    if (IsForAnyInput(*other) && Misfit(other->capacity, info).empty()) {
       others.push_back(other->extensions.front());
     }
   }
@@ -86,14 +92,14 @@ bool NamesPair(const Path& path, const TensorInfo& info, const Metadata& metadat
 
 absl::StatusOr<const Format*> ChooseFormat(const Path& path, const TensorInfo& info,
                                            const Metadata& metadata) {
-  if (!path.has_filename()) return &FolderFormat();
+  if (!path.has_filename()) return IsDicomFolder(metadata) ? &DicomFormat() : &FolderFormat();
   if (NamesPair(path, info, metadata)) return &NiftiFormat();
   const Format* named = FormatOfName(path);
+  if (named == &DicomFormat()) RETURN_IF_ERROR(CheckDicomFileFits(metadata));
   if (named != nullptr && named->write != nullptr) return named;
   std::vector<std::string> extensions;
   for (const Format* format : AllFormats()) {
-    if (format->write != nullptr && !format->extensions.empty())
-      extensions.push_back(format->extensions.front());
+    if (IsForAnyInput(*format)) extensions.push_back(format->extensions.front());
   }
   if (const ForeignFormat* foreign = ForeignFormatOfName(path);
       named != nullptr || foreign != nullptr) {
@@ -102,6 +108,8 @@ absl::StatusOr<const Format*> ChooseFormat(const Path& path, const TensorInfo& i
                    absl::StrJoin(extensions, ", "));
   }
   // These have no extension of their own.
+  if (IsDicomFolder(metadata) || (IsNative(DicomFormat(), metadata) && !IsFolder(path)))
+    return &DicomFormat();
   if (metadata.format == FolderFormat().name) return &FolderFormat();
   if (metadata.format == EnviFormat().name || metadata.format == EsriFormat().name)
     return &EnviFormat();
@@ -140,7 +148,9 @@ absl::StatusOr<WritePlan> PlanWrite(const Path& path, const TensorInfo& info,
   plan.target = std::filesystem::weakly_canonical(std::filesystem::absolute(path), error);
   if (error) return Invalid(error.message());
   if (!plan.target.has_filename()) plan.target = plan.target.parent_path();
-  RETURN_IF_ERROR(CheckTarget(plan.target, plan.format == &FolderFormat()));
+  const bool series = plan.format == &DicomFormat() && IsDicomFolder(metadata) &&
+                      (IsFolder(plan.target) || FormatOfName(plan.target) != &DicomFormat());
+  RETURN_IF_ERROR(CheckTarget(plan.target, series || plan.format == &FolderFormat()));
 
   const Layout layout = LayoutFor(info, metadata);
   plan.restore_axes = IsNative(*plan.format, metadata) && !layout.declared_axes.empty() &&
@@ -178,6 +188,22 @@ absl::StatusOr<Buffer> FitLevels(std::span<const std::byte> bytes, const TensorI
   return fitted;
 }
 
+// Most libraries do not say why a write failed. So this asks the disk for the room that the files
+// might have needed, and blames it if there is none.
+absl::Status NameCause(const absl::Status& failure, const Staging& staging, size_t sample_bytes) {
+  if (!absl::IsUnknown(failure)) return failure;
+  constexpr size_t kHeaderBytes = 1 << 20;
+  size_t room = sample_bytes + kHeaderBytes;
+  std::error_code ignored;
+  for (const Path& file : ListFiles(staging.folder()))
+    room += std::filesystem::file_size(file, ignored);
+  const int probe =
+      open((staging.folder() + "/.room").c_str(), O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
+  const int error = probe < 0 ? errno : posix_fallocate(probe, 0, static_cast<off_t>(room));
+  if (probe >= 0) close(probe);
+  return error == ENOSPC || error == EDQUOT || error == EFBIG ? WriteError(error) : failure;
+}
+
 absl::StatusOr<Staging> StageAny(const Path& path, const TensorView& tensor,
                                  const Metadata& metadata, const WriteOptions& options) {
   ASSIGN_OR_RETURN(WritePlan plan, PlanWrite(path, tensor.info, metadata));
@@ -208,7 +234,9 @@ absl::StatusOr<Staging> StageAny(const Path& path, const TensorView& tensor,
   ASSIGN_OR_RETURN(Staging staging,
                    Staging::Create(inside ? plan.target : plan.target.parent_path()));
   const Path staged = inside ? Path(staging.folder()) : staging.folder() / plan.target.filename();
-  RETURN_IF_ERROR(plan.format->write({staged, plan.target, {plan.info, bytes}, written, options}));
+  const absl::Status status =
+      plan.format->write({staged, plan.target, {plan.info, bytes}, written, options});
+  if (!status.ok()) return NameCause(status, staging, bytes.size());
   return staging;
 }
 
@@ -236,6 +264,12 @@ absl::StatusOr<std::vector<std::string>> CheckWritable(const std::string& path,
     warnings.push_back(absl::StrCat(path, ": to look the same, values from ",
                                     plan->stretched->black, " to ", plan->stretched->white,
                                     " are stretched to run from 0 to ", FullScale(info.type)));
+  }
+  if (IsNative(*plan->format, plan->metadata) && !metadata.coarser_levels.empty()) {
+    warnings.push_back(absl::StrCat(
+        path,
+        ": what looks like a pyramid is copied, and still shows the unfiltered picture: make its ",
+        ListParts("coarser level", metadata.coarser_levels), " again"));
   }
   for (const std::string sidecar : {".aux.xml", ".ovr", ".msk"}) {
     if (IsFile(path + sidecar)) {

@@ -8,10 +8,11 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_format.h"
 #include "client/formats/common/axes.h"
+#include "client/formats/common/coding.h"
 #include "client/formats/common/compression.h"
-#include "client/formats/common/samples.h"
 #include "client/formats/common/variables.h"
 #include "client/formats/format.h"
 
@@ -33,17 +34,25 @@ struct FitsNative {
   Source source{};
   Unit unit{};
   std::vector<std::string> cards{};
-  // Set if the samples were scaled: the type that holds them in the file, and how.
-  std::optional<DataType> packed_type{};
-  double scale = 1, zero = 0;
-  std::optional<double> blank{};
+  Coding coding{};
+  // The cards that say so: BSCALE, BZERO and BLANK.
+  std::string coding_cards{};
 };
 
 // FITS has unsigned bytes and signed longer integers. The other kinds are stored with this offset.
-double SignOffset(DataType type) {
-  const StoredType stored = Stored(type);
-  if (stored.kind == 'f' || (stored.kind == 'u') == (stored.size == 1)) return 0;
-  return stored.size == 1 ? -128 : std::exp2(8.0 * static_cast<double>(stored.size) - 1);
+double SignOffset(StoredType type) {
+  if (type.kind == 'f' || (type.kind == 'u') == (type.size == 1)) return 0;
+  return type.size == 1 ? -128 : std::exp2(8.0 * static_cast<double>(type.size) - 1);
+}
+
+StoredType TypeOf(int bitpix) {
+  return {bitpix < 0 ? 'f' : (bitpix == 8 ? 'u' : 'i'), static_cast<size_t>(std::abs(bitpix) / 8)};
+}
+
+std::string Card(const std::string& key, const std::string& value) {
+  // Text starts in column 11, and numbers end in column 30.
+  return absl::StrFormat("%-8s= %-70s", key,
+                         value.starts_with('\'') ? value : absl::StrFormat("%20s", value));
 }
 
 void FlipSignBits(std::byte* samples, int64_t count, size_t size) {
@@ -114,16 +123,18 @@ class Reader {
     static const std::map<int, int> kTypes = {{8, TBYTE},      {16, TSHORT},  {32, TINT},
                                               {64, TLONGLONG}, {-32, TFLOAT}, {-64, TDOUBLE}};
     if (!kTypes.contains(unit.bitpix)) return Damaged(absl::StrCat("its BITPIX is ", unit.bitpix));
-    const StoredType type{unit.bitpix < 0 ? 'f' : (unit.bitpix == 8 ? 'u' : 'i'),
-                          static_cast<size_t>(std::abs(unit.bitpix) / 8)};
+    const StoredType type = TypeOf(unit.bitpix);
     RETURN_IF_ERROR(CheckSize(unit.dims, type.size, options));
     fits_movabs_hdu(file_, unit.number, nullptr, &status_);
     const bool compressed = fits_is_compressed_image(file_, &status_) != 0;
     const double bytes = Count(unit.dims) * static_cast<double>(type.size);
     if (!compressed) {
       // Some programs leave out the padding, which the library insists on.
-      return DecodeArray(Slice(AsText(start_, size_), unit.data_start, static_cast<size_t>(bytes)),
-                         {type.kind, type.size, true}, unit.dims, Order::kRowMajor, options);
+      ASSIGN_OR_RETURN(Array array, CopyArray(Slice(AsText(start_, size_), unit.data_start,
+                                                    static_cast<size_t>(bytes)),
+                                              type, unit.dims, Order::kRowMajor, options));
+      SwapBytes(array.image.samples.get(), Product(unit.dims), type.size);
+      return array;
     }
     if (unit.end > size_) return Damaged("it ends within its samples");
     RETURN_IF_ERROR(CheckPacking(bytes, static_cast<double>(unit.end - unit.data_start), options));
@@ -137,7 +148,6 @@ class Reader {
     fits_read_img(file_, kTypes.at(unit.bitpix), 1, Product(unit.dims), missing,
                   array.image.samples.get(), &any_missing, &status_);
     RETURN_IF_ERROR(status());
-    RETURN_IF_ERROR(Decode(type, array));
     return array;
   }
 
@@ -196,34 +206,35 @@ void NameAxes(Reader& reader, Array& array) {
       reader.Text("CTYPE3").starts_with("RGB") && axes == "cyx" && layout.dims[0] == 3;
 }
 
-absl::Status Unpack(FitsNative& native, Array& array) {
-  Image& image = array.image;
-  const DataType stored = image.info.type;
-  const int64_t count = Product(array.layout().dims);
-  if (native.unit.bitpix < 0) native.blank.reset();
-  if (native.unit.bitpix > 0 && native.unit.bitpix < 64 && native.scale == 1) {
-    ASSIGN_OR_RETURN(const DataType other,
-                     Container({Stored(stored).kind == 'u' ? 'i' : 'u', SizeOf(stored)}));
-    if (native.zero == SignOffset(other)) {
-      FlipSignBits(image.samples.get(), count, SizeOf(stored));
-      image.info.type = other;
+absl::Status ReadValues(Reader& reader, const ReadOptions& options, FitsNative& native,
+                        Array& array) {
+  Coding& coding = native.coding = {.type = TypeOf(native.unit.bitpix),
+                                    .scale = reader.Number("BSCALE").value_or(1),
+                                    .offset = reader.Number("BZERO").value_or(0)};
+  StoredType& type = coding.type;
+  const bool whole = type.kind != 'f';
+  for (const char* key : {"BSCALE", "BZERO"}) {
+    if (reader.Number(key)) native.coding_cards += Card(key, reader.Text(key));
+  }
+  // A double would lose the last digits of a blank of 64 bits.
+  std::optional<long double> blank;
+  for (const char* key : {"ZBLANK", "BLANK"}) {
+    int64_t exact = 0;
+    if (absl::SimpleAtoi(reader.Text(key), &exact)) {
+      blank = exact;
+    } else if (const std::optional<double> number = reader.Number(key)) {
+      blank = *number;
     }
   }
-  if (image.info.type != stored || (native.scale == 1 && native.zero == 0)) {
-    if (native.blank) image.info.nodata = *native.blank + native.zero;
-    return absl::OkStatus();
+  if (whole && blank) native.coding_cards += Card("BLANK", absl::StrFormat("%.0f", *blank));
+  const StoredType other{type.kind == 'u' ? 'i' : 'u', type.size};
+  if (whole && coding.scale == 1 && coding.offset == SignOffset(other)) {
+    FlipSignBits(array.image.samples.get(), Product(array.layout().dims), type.size);
+    type = other;
+    coding.offset = 0;
   }
-  if (!std::isnormal(native.scale) || !std::isfinite(native.zero))
-    return Damaged("its BSCALE or BZERO is not usable");
-  std::vector<bool> blank(native.blank ? count : 0);
-  for (size_t i = 0; i < blank.size(); ++i)
-    blank[i] = SampleAt(image.samples.get(), stored, i) == *native.blank;
-  native.packed_type = stored;
-  RETURN_IF_ERROR(ApplyScale(native.scale, native.zero, array));
-  for (size_t i = 0; i < blank.size(); ++i) {
-    if (blank[i]) SetSample(image.samples.get(), image.info.type, i, NAN);
-  }
-  return absl::OkStatus();
+  if (whole && blank) coding.markers = {static_cast<double>(*blank + SignOffset(type))};
+  return ToValues(options, coding, array);
 }
 
 bool Recognize(const Source& source) { return source.bytes.starts_with("SIMPLE  ="); }
@@ -244,12 +255,9 @@ absl::StatusOr<Array> ReadFits(const Source& source, const ReadOptions& options)
                       return unit.name == name && !unit.dims.empty();
                     })};
   ASSIGN_OR_RETURN(Array array, reader.Read(native.unit, options));
-  native.scale = reader.Number("BSCALE").value_or(1);
-  native.zero = reader.Number("BZERO").value_or(0);
-  native.blank = reader.Number("BLANK");
   native.cards = reader.Cards();
   RETURN_IF_ERROR(reader.status());
-  RETURN_IF_ERROR(Unpack(native, array));
+  RETURN_IF_ERROR(ReadValues(reader, options, native, array));
   NameAxes(reader, array);
   Image& image = array.image;
   NoteUnread(Slice(source.bytes, units.back().end), image);
@@ -263,27 +271,15 @@ absl::StatusOr<Array> ReadFits(const Source& source, const ReadOptions& options)
   return array;
 }
 
-std::string Card(const std::string& key, const std::string& value) {
-  // Text starts in column 11, and numbers end in column 30.
-  return absl::StrFormat("%-8s= %-70s", key,
-                         value.starts_with('\'') ? value : absl::StrFormat("%20s", value));
-}
-
-std::string Header(const FitsNative& native, DataType type, const Dims& dims) {
+std::string Header(const FitsNative& native, StoredType type, const Dims& dims) {
   const bool primary = native.unit.number == 1;
-  const auto number = [](double value) {
-    return value == std::trunc(value) && std::abs(value) < 1e15 ? absl::StrFormat("%.0f", value)
-                                                                : absl::StrFormat("%.16E", value);
-  };
   std::string header = primary ? Card("SIMPLE", "T") : Card("XTENSION", "'IMAGE   '");
-  header += Card("BITPIX", absl::StrCat(Stored(type).kind == 'f' ? "-" : "", 8 * SizeOf(type)));
+  header += Card("BITPIX", absl::StrCat(type.kind == 'f' ? "-" : "", 8 * type.size));
   header += Card("NAXIS", absl::StrCat(dims.size()));
   for (size_t i = 0; i < dims.size(); ++i)
     header += Card(absl::StrCat("NAXIS", i + 1), absl::StrCat(dims.rbegin()[i]));
   header += primary ? Card("EXTEND", "T") : Card("PCOUNT", "0") + Card("GCOUNT", "1");
-  if (native.scale != 1 || native.zero != 0)
-    header += Card("BSCALE", number(native.scale)) + Card("BZERO", number(native.zero));
-  if (native.blank) header += Card("BLANK", number(*native.blank));
+  header += native.coding_cards;
   for (const std::string& card : native.cards) header += card;
   header += "END";
   header.resize((header.size() + kBlockSize - 1) / kBlockSize * kBlockSize, ' ');
@@ -294,7 +290,8 @@ std::string Header(const FitsNative& native, DataType type, const Dims& dims) {
 // same.
 Layout LayOutNewFile(const TensorInfo& info, const Metadata& metadata, FitsNative& native) {
   Layout layout{.dims = info.shape, .axes = std::string("zyx").substr(3 - info.shape.size())};
-  if (info.shape.size() == 3) native.cards.push_back(Card("CTYPE3", "'Z'"));
+  if (info.shape.size() == 3)
+    native.cards.push_back(Card("CTYPE3", IsFilm(info, metadata) ? "'TIME'" : "'Z'"));
   if (info.channels == 1) return layout;
   if (info.shape.size() == 1) layout = {.dims = {1, info.shape[0]}, .axes = "yx"};
   layout.dims.insert(layout.dims.begin(), info.channels);
@@ -302,6 +299,17 @@ Layout LayOutNewFile(const TensorInfo& info, const Metadata& metadata, FitsNativ
   native.cards.push_back(Card(absl::StrCat("CTYPE", layout.dims.size()),
                               metadata.rgb && info.channels == 3 ? "'RGB'" : "'CHANNEL'"));
   return layout;
+}
+
+// The cards for samples that are stored in their own type.
+std::string PlainCodingCards(const TensorInfo& info) {
+  const StoredType type = Stored(info.type);
+  const double zero = SignOffset(type);
+  std::string cards;
+  if (zero != 0) cards += Card("BSCALE", "1") + Card("BZERO", absl::StrFormat("%.0f", zero));
+  if (type.kind != 'f' && info.nodata && Holds(type, *info.nodata))
+    cards += Card("BLANK", absl::StrFormat("%.0f", *info.nodata - zero));
+  return cards;
 }
 
 absl::Status WriteFits(const Output& output) {
@@ -313,32 +321,26 @@ absl::Status WriteFits(const Output& output) {
   const int64_t count = Product(layout.dims);
   ASSIGN_OR_RETURN(Buffer samples,
                    Unarrange(output.tensor, layout, Strides(layout.dims, Order::kRowMajor)));
-  DataType type = info.type;
-  if (native.packed_type && output.options.keep_packing) {
-    type = *native.packed_type;
-    ASSIGN_OR_RETURN(Buffer packed, Convert({samples.get(), info.bytes()}, info.type, type,
-                                            1 / native.scale, -native.zero / native.scale));
-    for (int64_t i = 0; native.blank && i < count; ++i) {
-      if (std::isnan(SampleAt(samples.get(), info.type, i)))
-        SetSample(packed.get(), type, i, *native.blank);
-    }
-    samples = std::move(packed);
+  const Coding& coding = native.coding;
+  StoredType type = Stored(info.type);
+  // A nodata value that the user gave needs a BLANK of its own.
+  const bool own_holes = coding.scaled() || !info.nodata || coding.IsMarker(*info.nodata);
+  if (source != nullptr && output.options.keep_packing && own_holes &&
+      (coding.scaled() || (coding.type != type && info.type == coding.value_type))) {
+    type = coding.type;
+    ASSIGN_OR_RETURN(samples, ToStored(coding, type, info, std::move(samples)));
   } else {
-    native.scale = 1;
-    native.zero = SignOffset(type);
-    native.blank.reset();
-    if (native.zero != 0) FlipSignBits(samples.get(), count, SizeOf(type));
-    if (Stored(type).kind != 'f' && std::isfinite(info.nodata.value_or(NAN)))
-      native.blank = *info.nodata - native.zero;
+    native.coding_cards = PlainCodingCards(info);
     // Floats have no BLANK, and NaN marks what is missing.
-    for (int64_t i = 0; Stored(type).kind == 'f' && info.nodata && i < count; ++i) {
-      if (SampleAt(samples.get(), type, i) ==
-          (type == DataType::kFloat32 ? static_cast<float>(*info.nodata) : *info.nodata))
-        SetSample(samples.get(), type, i, NAN);
+    for (int64_t i = 0; type.kind == 'f' && info.nodata && i < count; ++i) {
+      if (SampleAt(samples.get(), info.type, i) ==
+          (type.size == 4 ? static_cast<float>(*info.nodata) : *info.nodata))
+        SetSample(samples.get(), info.type, i, NAN);
     }
   }
-  SwapBytes(samples.get(), count, SizeOf(type));
-  const size_t bytes = count * SizeOf(type);
+  if (SignOffset(type) != 0) FlipSignBits(samples.get(), count, type.size);
+  SwapBytes(samples.get(), count, type.size);
+  const size_t bytes = count * type.size;
   const std::string_view file = native.source.bytes;
   return AppendToFile(output.path,
                       {file.substr(0, native.unit.start), Header(native, type, layout.dims),

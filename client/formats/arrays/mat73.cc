@@ -55,7 +55,9 @@ absl::StatusOr<Array> ReadVariable(const Source& source, const MatVariable& vari
                                    const ReadOptions& options) {
   const Id file(H5Fopen(source.path.c_str(), H5F_ACC_RDONLY, H5P_DEFAULT));
   const Id dataset(H5Dopen2(*file, variable.name.c_str(), H5P_DEFAULT));
-  return ReadDataset(dataset, variable.dims, Order::kColumnMajor, options);
+  ASSIGN_OR_RETURN(Array array, ReadDataset(dataset, variable.dims, Order::kColumnMajor, options));
+  RETURN_IF_ERROR(Decode(*variable.type, array));
+  return array;
 }
 
 absl::Status CreateEmpty(const Path& path) {
@@ -65,7 +67,7 @@ absl::Status CreateEmpty(const Path& path) {
       H5Fclose(H5Fcreate(path.c_str(), H5F_ACC_TRUNC, *properties, H5P_DEFAULT)) >= 0;
   std::fstream file(path, std::ios::in | std::ios::out | std::ios::binary);
   file << MatHeader("7.3", 2) << std::flush;
-  return created && file ? absl::OkStatus() : CannotWrite(std::strerror(errno));
+  return created && file ? absl::OkStatus() : WriteError(errno);
 }
 
 // Replacing one variable in a copy of the file keeps all others, whatever they are.
@@ -83,7 +85,7 @@ absl::Status WriteVariable(const Path& path, const MatVariable& variable, std::b
   if (!WriteTextAttribute(dataset, kClassAttribute, ClassName(*variable.type)).ok() ||
       H5Dwrite(*dataset, *type, H5S_ALL, H5S_ALL, H5P_DEFAULT, samples) < 0 ||
       H5Fflush(*file, H5F_SCOPE_LOCAL) < 0) {
-    return CannotWrite("HDF5 failed: is the disk full?");
+    return CannotWrite("HDF5 failed");
   }
   return absl::OkStatus();
 }

@@ -91,14 +91,14 @@ absl::Status WriteNpz(const Output& output) {
   const GdalScope scope;
   VSIUnlink(output.path.c_str());
   void* zip = CPLCreateZip(output.path.c_str(), nullptr);
-  if (zip == nullptr) return CannotWrite(std::strerror(errno));
+  if (zip == nullptr) return WriteError(errno);
   const std::string name = output.metadata.variable.substr(
       output.native<Members>() ? 0 : output.metadata.variable.rfind('/') + 1);
   bool written = AddMember(zip, (name.empty() ? "data" : name) + ".npy", array.bytes);
   if (const auto* members = output.native<Members>()) {
     for (const auto& [other, bytes] : *members) written &= AddMember(zip, other, *bytes);
   }
-  if (CPLCloseZip(zip) != CE_None || !written) return CannotWrite(std::strerror(errno));
+  if (CPLCloseZip(zip) != CE_None || !written) return WriteError(errno);
   return absl::OkStatus();
 }
 

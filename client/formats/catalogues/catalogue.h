@@ -1,5 +1,5 @@
-// Files of named arrays with attributes, as NetCDF and HDF5 are, and the conventions that say what
-// their arrays mean: CF's, and those of the EMIT, PRISMA and NEON products.
+// Files of named arrays with attributes, as NetCDF and HDF5 are. cf_grid.h, cf_values.h and
+// products.h say what their arrays mean.
 
 #ifndef HDFILTER_CLIENT_FORMATS_CATALOGUES_CATALOGUE_H_
 #define HDFILTER_CLIENT_FORMATS_CATALOGUES_CATALOGUE_H_
@@ -9,14 +9,19 @@
 #include <string>
 #include <vector>
 
-#include "client/formats/common/samples.h"
+#include "client/formats/common/coding.h"
 #include "client/formats/format.h"
 
 namespace hdfilter::formats {
 
 struct Attribute {
+  // Its numbers, or those that its text spells.
+  std::vector<double> AsNumbers() const;
+
   std::string text{};
   std::vector<double> numbers{};
+  // Whether the numbers' type is one of floats.
+  bool floating = false;
 };
 
 using Attributes = std::map<std::string, Attribute>;
@@ -25,10 +30,13 @@ struct NamedArray {
   // Its path within the file, without a leading slash.
   std::string name;
   Dims dims{};
-  // Whether it holds real numbers that can be read.
-  bool numeric = false;
+  // Unset unless it holds real numbers that can be read.
+  std::optional<StoredType> type{};
   // Whether it only gives the positions along a dimension.
   bool coordinate = false;
+  bool boolean = false;
+  // Whether samples that were never written have NetCDF's default fill value.
+  bool prefilled = false;
 };
 
 class Catalogue {
@@ -40,41 +48,22 @@ class Catalogue {
   virtual Attributes AttributesOf(const std::string& name) const = 0;
   // One for each dimension, which is empty where the file gives none.
   virtual std::vector<std::string> DimensionNames(const NamedArray& array) const = 0;
+  // The samples as they are stored, for ToValues. A single number has the dims {1}.
   virtual absl::StatusOr<Array> Read(const NamedArray& array, const ReadOptions& options) const = 0;
 };
 
 // Metadata::native of such a file. An output is a copy of `source` with one array replaced.
 struct CatalogueNative {
   Source source;
-  // The type in which the array was read, and that in which the library gave it. They differ where
-  // an attribute says that signed integers stand for unsigned ones.
-  DataType read_type, stored_type;
+  // Of the array that was read.
+  StoredType file_type;
+  Attributes attributes;
+  Coding coding;
 };
 
 // Reads the array that the options choose, with all that the file says of it.
 absl::StatusOr<Array> ReadFromCatalogue(const Source& source, const Catalogue& catalogue,
                                         const ReadOptions& options);
-
-// Whether the attribute must have the type of its array.
-bool HasTypeOfArray(const std::string& attribute);
-
-// What a new file says of a tensor, in the terms that ReadFromCatalogue knows.
-struct NewEntry {
-  std::string name;
-  Layout layout;
-  std::vector<std::string> dimension_names{};
-  Attributes attributes{};
-  // Each has a number for each band.
-  std::map<std::string, std::vector<double>> band_lists{};
-};
-
-NewEntry DescribeNewEntry(const Output& output);
-
-// The samples in the order of the file. A matrix of bands and pixels is folded again.
-absl::StatusOr<Buffer> SamplesOfEntry(const TensorView& tensor, const Layout& layout);
-
-// The Keeps of such a file, apart from the georeference.
-int KeptByNewEntry(const TensorInfo& info, const Metadata& metadata);
 
 }  // namespace hdfilter::formats
 

@@ -4,8 +4,9 @@
 
 #include <algorithm>
 
-#include "client/formats/catalogues/catalogue.h"
+#include "client/formats/catalogues/cf_values.h"
 #include "client/formats/catalogues/hdf5_ids.h"
+#include "client/formats/catalogues/new_entry.h"
 #include "client/formats/common/axes.h"
 
 namespace hdfilter::formats {
@@ -54,6 +55,7 @@ Attribute ReadAttribute(const Id& object, const std::string& name) {
   Attribute value;
   if ((kind == H5T_INTEGER || kind == H5T_FLOAT) && count > 0 && count <= kMaxNumbers) {
     value.numbers.resize(count);
+    value.floating = kind == H5T_FLOAT;
     if (H5Aread(*attribute, H5T_NATIVE_DOUBLE, value.numbers.data()) < 0) value.numbers.clear();
   } else if (kind == H5T_STRING && count == 1 && H5Tis_variable_str(*type) > 0) {
     char* text = nullptr;
@@ -66,6 +68,13 @@ Attribute ReadAttribute(const Id& object, const std::string& name) {
     value.text = UpToZero(text);
   }
   return value;
+}
+
+// NetCDF-4 gives its default fill value to HDF5, unless it was told not to fill.
+bool IsPrefilled(const Id& dataset, StoredType type) {
+  const Id layout(H5Dget_create_plist(*dataset));
+  double fill = 0;
+  return H5Pget_fill_value(*layout, H5T_NATIVE_DOUBLE, &fill) >= 0 && fill == DefaultFill(type);
 }
 
 class Hdf5Catalogue : public Catalogue {
@@ -99,8 +108,8 @@ class Hdf5Catalogue : public Catalogue {
   }
 
   absl::StatusOr<Array> Read(const NamedArray& array, const ReadOptions& options) const override {
-    return ReadDataset(Id(H5Dopen2(*file_, array.name.c_str(), H5P_DEFAULT)), array.dims,
-                       Order::kRowMajor, options);
+    return ReadDataset(Id(H5Dopen2(*file_, array.name.c_str(), H5P_DEFAULT)),
+                       array.dims.empty() ? Dims{1} : array.dims, Order::kRowMajor, options);
   }
 
  private:
@@ -117,8 +126,14 @@ class Hdf5Catalogue : public Catalogue {
     // NetCDF keeps an empty array for each dimension that has no coordinates.
     if (ReadAttribute(dataset, "NAME").text.starts_with("This is a netCDF dimension but not"))
       return 0;
-    catalogue.arrays_.push_back({name, DimsOf(dataset), NumberTypeOf(dataset).has_value(),
-                                 ReadAttribute(dataset, "CLASS").text == "DIMENSION_SCALE"});
+    const std::optional<StoredType> type = NumberTypeOf(dataset);
+    catalogue.arrays_.push_back(
+        {.name = name,
+         .dims = DimsOf(dataset),
+         .type = type,
+         .coordinate = ReadAttribute(dataset, "CLASS").text == "DIMENSION_SCALE",
+         .boolean = IsBoolean(dataset),
+         .prefilled = type && IsPrefilled(dataset, *type)});
     return 0;
   }
 
@@ -150,27 +165,30 @@ absl::StatusOr<Array> ReadHdf5(const Source& source, const ReadOptions& options)
 }
 
 // A compressed dataset for samples of `type`, in chunks of whole rows.
-hid_t CreateDataset(const Id& file, const std::string& name, DataType type, const Id& space,
+hid_t CreateDataset(const Id& file, const std::string& name, StoredType type, const Id& space,
                     const Dims& dims, std::optional<double> fill) {
   constexpr double kChunkSamples = 1 << 18;
   Dims chunk = dims;
   for (int64_t& extent : chunk) {
     while (extent > 1 && Count(chunk) > kChunkSamples) extent = (extent + 1) / 2;
   }
-  const Id layout(H5Pcreate(H5P_DATASET_CREATE)), stored(MemoryType(Stored(type)));
+  const Id layout(H5Pcreate(H5P_DATASET_CREATE)), stored(MemoryType(type));
   H5Pset_chunk(*layout, static_cast<int>(dims.size()),
                std::vector<hsize_t>(chunk.begin(), chunk.end()).data());
   H5Pset_shuffle(*layout);
   H5Pset_deflate(*layout, 1);
   H5Pset_attr_creation_order(*layout, H5P_CRT_ORDER_TRACKED | H5P_CRT_ORDER_INDEXED);
-  if (fill) H5Pset_fill_value(*layout, H5T_NATIVE_DOUBLE, &*fill);
+  if (fill && Holds(type, *fill)) H5Pset_fill_value(*layout, H5T_NATIVE_DOUBLE, &*fill);
   return H5Dcreate2(*file, name.c_str(), *stored, *space, H5P_DEFAULT, *layout, H5P_DEFAULT);
 }
 
-bool WriteNumbers(const Id& object, const std::string& name, DataType type,
+// Replaces the attribute, or removes it if there are no numbers.
+bool WriteNumbers(const Id& object, const std::string& name, StoredType type,
                   const std::vector<double>& numbers) {
+  H5Adelete(*object, name.c_str());
+  if (numbers.empty()) return true;
   const hsize_t count = numbers.size();
-  const Id space(H5Screate_simple(1, &count, nullptr)), stored(MemoryType(Stored(type)));
+  const Id space(H5Screate_simple(1, &count, nullptr)), stored(MemoryType(type));
   const Id attribute(H5Acreate2(*object, name.c_str(), *stored, *space, H5P_DEFAULT, H5P_DEFAULT));
   return H5Awrite(*attribute, H5T_NATIVE_DOUBLE, numbers.data()) >= 0;
 }
@@ -187,23 +205,44 @@ bool CopyAttribute(const Id& from, const std::string& name, const Id& to) {
   return written;
 }
 
-// Replaces a dataset by an empty one of another type, with the same attributes and dimensions.
-bool Retype(const Id& file, const std::string& name, const TensorInfo& info) {
+// Whether the dataset's filters give back any samples that they are given. Scale-offset does not:
+// it may drop the top bits, or the last digits.
+bool IsLossless(const Id& dataset) {
+  // After HDF5's own come bzip2, LZF, Blosc, LZ4, bitshuffle, Zstandard and Blosc 2.
+  constexpr H5Z_filter_t kLossless[] = {H5Z_FILTER_DEFLATE,
+                                        H5Z_FILTER_SHUFFLE,
+                                        H5Z_FILTER_FLETCHER32,
+                                        H5Z_FILTER_SZIP,
+                                        H5Z_FILTER_NBIT,
+                                        307,
+                                        32000,
+                                        32001,
+                                        32004,
+                                        32008,
+                                        32015,
+                                        32026};
+  const Id layout(H5Dget_create_plist(*dataset));
+  for (int i = 0; i < H5Pget_nfilters(*layout); ++i) {
+    const H5Z_filter_t filter =
+        H5Pget_filter2(*layout, i, nullptr, nullptr, nullptr, 0, nullptr, nullptr);
+    if (std::ranges::count(kLossless, filter) == 0) return false;
+  }
+  return true;
+}
+
+// Replaces a dataset by an empty one of `type`, with the same attributes and dimensions.
+bool Recreate(const Id& file, const std::string& name, StoredType type,
+              std::optional<double> fill) {
   const Id old(H5Dopen2(*file, name.c_str(), H5P_DEFAULT));
   const Id space(H5Dget_space(*old));
   const Dims dims = DimsOf(old);
   // It needs a name until it is detached from its dimensions.
   const std::string aside = name + ".replaced";
   H5Lmove(*file, name.c_str(), *file, aside.c_str(), H5P_DEFAULT, H5P_DEFAULT);
-  const Id dataset(CreateDataset(file, name, info.type, space, dims, info.nodata));
+  const Id dataset(CreateDataset(file, name, type, space, dims, fill));
   bool copied = *dataset >= 0 && ListsEachDimension(old, "DIMENSION_LIST", H5T_VLEN);
   for (const std::string& key : AttributeNames(old)) {
-    if (key == "DIMENSION_LIST" || key == "_Unsigned") continue;
-    std::vector<double> numbers =
-        HasTypeOfArray(key) ? ReadAttribute(old, key).numbers : std::vector<double>();
-    if (key == "_FillValue" && info.nodata) numbers = {*info.nodata};
-    copied &= numbers.empty() ? CopyAttribute(old, key, dataset)
-                              : WriteNumbers(dataset, key, info.type, numbers);
+    if (key != "DIMENSION_LIST") copied &= CopyAttribute(old, key, dataset);
   }
   const auto keep = [](hid_t, unsigned, hid_t scale, void* list) -> herr_t {
     H5Iinc_ref(scale);
@@ -227,15 +266,15 @@ bool CreateEntry(const Id& file, const NewEntry& entry, const Output& output) {
   const std::vector<hsize_t> dims(entry.layout.dims.begin(), entry.layout.dims.end());
   const Id space(H5Screate_simple(static_cast<int>(dims.size()), dims.data(), nullptr));
   const Id dataset(
-      CreateDataset(file, entry.name, info.type, space, entry.layout.dims, info.nodata));
+      CreateDataset(file, entry.name, Stored(info.type), space, entry.layout.dims, info.nodata));
   bool written = true;
   for (size_t i = 0; i < dims.size(); ++i)
     written &= H5DSset_label(*dataset, i, entry.dimension_names[i].c_str()) >= 0;
   for (const auto& [key, value] : entry.attributes)
-    written &= WriteNumbers(dataset, key, HasTypeOfArray(key) ? info.type : DataType::kFloat64,
-                            value.numbers);
+    written &= WriteNumbers(
+        dataset, key, Stored(key == "_FillValue" ? info.type : DataType::kFloat64), value.numbers);
   for (const auto& [key, list] : entry.band_lists)
-    written &= WriteNumbers(dataset, key, DataType::kFloat64, list);
+    written &= WriteNumbers(dataset, key, Stored(DataType::kFloat64), list);
   const std::string& units = output.metadata.wavelength_units;
   return written && (units.empty() || WriteTextAttribute(dataset, "wavelengths_units", units).ok());
 }
@@ -251,30 +290,50 @@ int Adapt(const TensorInfo& info, const Path&, Metadata& metadata) {
   return kKeepsNodata | kKeepsGeoreference;
 }
 
+absl::Status WriteSamples(const Id& file, const std::string& name, StoredType type,
+                          const Buffer& samples) {
+  const Id dataset(H5Dopen2(*file, name.c_str(), H5P_DEFAULT));
+  const Id transfer(TransferType(dataset, type));
+  const bool written =
+      H5Dwrite(*dataset, *transfer, H5S_ALL, H5S_ALL, H5P_DEFAULT, samples.get()) >= 0;
+  return written && H5Fflush(*file, H5F_SCOPE_LOCAL) >= 0 ? absl::OkStatus()
+                                                          : CannotWrite("HDF5 failed");
+}
+
+// Writes a copy of the input, with one array replaced.
+absl::Status Rewrite(const Output& output, const CatalogueNative& native) {
+  const TensorInfo& info = output.tensor.info;
+  const std::string& name = output.metadata.variable;
+  const Layout layout = LayoutFor(info, output.metadata);
+  const Replacement plan = PlanReplacement(output, native);
+  RETURN_IF_ERROR(WriteFile(output.path, {native.source.bytes}));
+  const Id file(H5Fopen(output.path.c_str(), H5F_ACC_RDWR, H5P_DEFAULT));
+  const auto open = [&] { return H5Dopen2(*file, name.c_str(), H5P_DEFAULT); };
+  const bool reusable = !plan.retyped && IsLossless(Id(open()));
+  if (!reusable && !Recreate(file, name, plan.file_type, info.nodata))
+    return CannotWrite("HDF5 failed");
+  const Id dataset(open());
+  if (DimsOf(dataset) != layout.dims && !layout.pixel_axis)
+    return Invalid("the result does not have the shape of ", name);
+  for (const auto& [key, numbers] : plan.attributes) {
+    if (!WriteNumbers(dataset, key, plan.file_type, numbers))
+      return CannotWrite("the attribute " + key);
+  }
+  Coding coding = native.coding;
+  if (IsBoolean(dataset)) coding.high = 1;
+  ASSIGN_OR_RETURN(Buffer samples, SamplesOfEntry(output.tensor, layout));
+  ASSIGN_OR_RETURN(samples, ToStored(coding, plan.sample_type, info, std::move(samples)));
+  return WriteSamples(file, name, plan.file_type, samples);
+}
+
 absl::Status WriteHdf5(const Output& output) {
   SetUpHdf5();
-  const TensorInfo& info = output.tensor.info;
-  const CatalogueNative* native = CopiedFile(output.metadata);
-  const NewEntry entry = native != nullptr
-                             ? NewEntry{output.metadata.variable, LayoutFor(info, output.metadata)}
-                             : DescribeNewEntry(output);
-  if (native != nullptr) RETURN_IF_ERROR(WriteFile(output.path, {native->source.bytes}));
-  const Id file(native != nullptr
-                    ? H5Fopen(output.path.c_str(), H5F_ACC_RDWR, H5P_DEFAULT)
-                    : H5Fcreate(output.path.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, H5P_DEFAULT));
-  const bool same_type = native != nullptr && native->read_type == info.type;
-  const bool ready = same_type || (native != nullptr ? Retype(file, entry.name, info)
-                                                     : CreateEntry(file, entry, output));
-  const Id dataset(H5Dopen2(*file, entry.name.c_str(), H5P_DEFAULT));
-  if (ready && DimsOf(dataset) != entry.layout.dims && !entry.layout.pixel_axis)
-    return Invalid("the result does not have the shape of ", entry.name);
+  if (const CatalogueNative* native = CopiedFile(output.metadata)) return Rewrite(output, *native);
+  const NewEntry entry = DescribeNewEntry(output);
+  const Id file(H5Fcreate(output.path.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, H5P_DEFAULT));
+  if (!CreateEntry(file, entry, output)) return CannotWrite("HDF5 failed");
   ASSIGN_OR_RETURN(const Buffer samples, SamplesOfEntry(output.tensor, entry.layout));
-  const Id type(MemoryType(Stored(same_type ? native->stored_type : info.type)));
-  if (!ready || H5Dwrite(*dataset, *type, H5S_ALL, H5S_ALL, H5P_DEFAULT, samples.get()) < 0 ||
-      H5Fflush(*file, H5F_SCOPE_LOCAL) < 0) {
-    return CannotWrite("HDF5 failed: is the disk full?");
-  }
-  return absl::OkStatus();
+  return WriteSamples(file, entry.name, Stored(output.tensor.info.type), samples);
 }
 
 }  // namespace

@@ -38,10 +38,17 @@ bool IsLocal(const Id& dataset);
 
 Dims DimsOf(const Id& dataset);
 
-// Unset unless the dataset holds real numbers.
+// h5py's enumeration of FALSE and TRUE, or PyTables' field of 8 bits.
+bool IsBoolean(const Id& dataset);
+
+// Unset unless the dataset holds real numbers or booleans, which are bytes.
 std::optional<StoredType> NumberTypeOf(const Id& dataset);
 
-// Reads the samples into an array of `dims`, which are the dataset's own or those reversed.
+// The type in which samples of `type` pass to and from the dataset.
+hid_t TransferType(const Id& dataset, StoredType type);
+
+// Reads the samples into an array of `dims`, which are the dataset's own or those reversed. They
+// are not decoded.
 absl::StatusOr<Array> ReadDataset(const Id& dataset, const Dims& dims, Order order,
                                   const ReadOptions& options);
 

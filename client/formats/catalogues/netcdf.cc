@@ -5,10 +5,13 @@
 
 #include <algorithm>
 
-#include "client/formats/catalogues/catalogue.h"
+#include "client/formats/catalogues/cf_values.h"
 #include "client/formats/catalogues/hdf5_ids.h"
 #include "client/formats/catalogues/netcdf_header.h"
+#include "client/formats/catalogues/new_entry.h"
 #include "client/formats/common/axes.h"
+#include "client/formats/common/losses.h"
+#include "client/formats/maps/crs.h"
 
 namespace hdfilter::formats {
 namespace {
@@ -20,8 +23,8 @@ constexpr std::pair<nc_type, StoredType> kTypes[] = {
 
 using NameBuffer = std::array<char, NC_MAX_NAME + 1>;
 
-nc_type TypeFor(DataType type) {
-  return std::ranges::find(kTypes, Stored(type), &std::pair<nc_type, StoredType>::second)->first;
+nc_type TypeFor(StoredType type) {
+  return std::ranges::find(kTypes, type, &std::pair<nc_type, StoredType>::second)->first;
 }
 
 bool IsClassic(std::string_view bytes) {
@@ -37,8 +40,10 @@ class ClassicFile : public Catalogue {
     for (int variable = 0; variable < count; ++variable) {
       NameBuffer name{};
       nc_inq_varname(id_, variable, name.data());
-      NamedArray& array = arrays_.emplace_back(
-          NamedArray{.name = name.data(), .numeric = TypeOf(variable) != NC_CHAR});
+      NamedArray& array = arrays_.emplace_back(NamedArray{.name = name.data(), .prefilled = true});
+      for (const auto& [code, type] : kTypes) {
+        if (code == TypeOf(variable)) array.type = type;
+      }
       for (const int dimension : DimensionsOf(variable))
         array.dims.push_back(Dimension(dimension).second);
       array.coordinate =
@@ -99,6 +104,7 @@ class ClassicFile : public Catalogue {
         value.text = UpToZero(text);
       } else {
         value.numbers.resize(count);
+        value.floating = type == NC_FLOAT || type == NC_DOUBLE;
         nc_get_att_double(id_, variable, key.c_str(), value.numbers.data());
       }
     }
@@ -114,14 +120,12 @@ class ClassicFile : public Catalogue {
 
   absl::StatusOr<Array> Read(const NamedArray& named, const ReadOptions& options) const override {
     const auto variable = static_cast<int>(&named - arrays_.data());
-    const auto* known =
-        std::ranges::find(kTypes, TypeOf(variable), &std::pair<nc_type, StoredType>::first);
-    if (known == std::end(kTypes)) return Damaged(named.name + " holds no numbers");
+    if (!named.type) return Damaged(named.name + " holds no numbers");
     ASSIGN_OR_RETURN(Array array,
-                     NewStoredArray(known->second, named.dims, Order::kRowMajor, options));
+                     NewStoredArray(*named.type, named.dims.empty() ? Dims{1} : named.dims,
+                                    Order::kRowMajor, options));
     if (const int error = nc_get_var(id_, variable, array.image.samples.get()))
       return Damaged(nc_strerror(error));
-    RETURN_IF_ERROR(Decode(known->second, array));
     return array;
   }
 
@@ -158,10 +162,8 @@ class Writer {
 
   void AddNumbers(int variable, const std::string& name, nc_type type,
                   const std::vector<double>& numbers) {
-    // A value that the type lacks marks no sample.
-    const int error =
-        nc_put_att_double(id_, variable, name.c_str(), type, numbers.size(), numbers.data());
-    Check(error == NC_ERANGE ? nc_del_att(id_, variable, name.c_str()) : error);
+    if (!numbers.empty())
+      Check(nc_put_att_double(id_, variable, name.c_str(), type, numbers.size(), numbers.data()));
   }
 
   void Fill(int variable, const Dims& dims, const void* samples) {
@@ -184,10 +186,10 @@ absl::Status RewriteClassic(const Output& output, const CatalogueNative& native)
   const ClassicFile from(native.source);
   if (from.error() != NC_NOERR)
     return CannotWrite("the input, whose other variables it gets, has gone");
-  const bool same_type = info.type == native.read_type;
-  const nc_type type = TypeFor(same_type ? native.stored_type : info.type);
-  ASSIGN_OR_RETURN(const Buffer samples,
-                   SamplesOfEntry(output.tensor, LayoutFor(info, output.metadata)));
+  const Replacement plan = PlanReplacement(output, native);
+  const nc_type type = TypeFor(plan.file_type);
+  ASSIGN_OR_RETURN(Buffer samples, SamplesOfEntry(output.tensor, LayoutFor(info, output.metadata)));
+  ASSIGN_OR_RETURN(samples, ToStored(native.coding, plan.sample_type, info, std::move(samples)));
   // Only the third kind has unsigned types, and the first holds only 2 GiB.
   const char kind = native.source.bytes[3];
   Writer to(output.path, kind == 5 || type > NC_DOUBLE
@@ -195,26 +197,25 @@ absl::Status RewriteClassic(const Output& output, const CatalogueNative& native)
                              : (kind == 2 || native.source.bytes.size() + info.bytes() > INT32_MAX
                                     ? NC_64BIT_OFFSET
                                     : 0));
-  int dimensions = 0, unlimited = -1;
+  // Every sample is written. Filling them first would fail on a fill value of another type.
+  int dimensions = 0, unlimited = -1, old_mode = 0;
+  to.Check(nc_set_fill(to.id(), NC_NOFILL, &old_mode));
   nc_inq(from.id(), &dimensions, nullptr, nullptr, &unlimited);
   for (int i = 0, added = 0; i < dimensions; ++i) {
     const auto [name, extent] = from.Dimension(i);
     to.Check(nc_def_dim(to.id(), name.c_str(), i == unlimited ? NC_UNLIMITED : extent, &added));
   }
   const std::vector<NamedArray>& arrays = from.arrays();
-  Attributes attributes = from.AttributesOf(output.metadata.variable);
-  if (info.nodata) attributes["_FillValue"].numbers = {*info.nodata};
   for (int i = NC_GLOBAL; i < std::ssize(arrays); ++i) {
-    const bool retyped = i >= 0 && arrays[i].name == output.metadata.variable && !same_type;
+    const bool chosen = i >= 0 && arrays[i].name == output.metadata.variable;
     if (i >= 0)
-      to.AddVariable(arrays[i].name, retyped ? type : from.TypeOf(i), from.DimensionsOf(i));
+      to.AddVariable(arrays[i].name, chosen ? type : from.TypeOf(i), from.DimensionsOf(i));
     for (const std::string& key : from.AttributeNames(i)) {
-      if (retyped && HasTypeOfArray(key) && !attributes[key].numbers.empty()) {
-        to.AddNumbers(i, key, type, attributes[key].numbers);
-      } else if (!retyped || key != "_Unsigned") {
+      if (!chosen || !plan.attributes.contains(key))
         to.Check(nc_copy_att(from.id(), i, key.c_str(), to.id(), i));
-      }
     }
+    if (!chosen) continue;
+    for (const auto& [key, numbers] : plan.attributes) to.AddNumbers(i, key, type, numbers);
   }
   to.Check(nc_enddef(to.id()));
   for (int i = 0; i < std::ssize(arrays); ++i) {
@@ -257,6 +258,7 @@ void AddGrid(const Georeference& place, const NewEntry& entry, const std::vector
                  degrees ? (axis == 'x' ? "longitude" : "latitude")
                          : "projection_" + entry.dimension_names[i] + "_coordinate");
     if (degrees) file.AddText(variable, "units", axis == 'x' ? "degrees_east" : "degrees_north");
+    if (MetresInUnitOf(place.crs_wkt) == 1) file.AddText(variable, "units", "m");
     file.Fill(variable, {std::ssize(centres)}, centres.data());
   }
 }
@@ -275,14 +277,15 @@ absl::Status WriteNew(const Output& output) {
     of_bands.push_back(dimensions[i]);
     band_dims.push_back(dims[i]);
   }
-  const nc_type type = TypeFor(output.tensor.info.type);
+  const nc_type type = TypeFor(Stored(output.tensor.info.type));
   const int data = file.AddVariable(entry.name, type, dimensions);
   file.Check(
       nc_def_var_deflate(file.id(), data, /*shuffle=*/1, /*deflate=*/1, /*deflate_level=*/1));
   // Readers would take the default fill value, such as 255, for missing.
-  if (!output.tensor.info.nodata) file.Check(nc_def_var_fill(file.id(), data, NC_NOFILL, nullptr));
+  if (!entry.attributes.contains("_FillValue"))
+    file.Check(nc_def_var_fill(file.id(), data, NC_NOFILL, nullptr));
   for (const auto& [key, value] : entry.attributes)
-    file.AddNumbers(data, key, HasTypeOfArray(key) ? type : NC_DOUBLE, value.numbers);
+    file.AddNumbers(data, key, key == "_FillValue" ? type : NC_DOUBLE, value.numbers);
   file.Fill(data, dims, samples.get());
   for (const auto& [name, list] : entry.band_lists) {
     const int variable = file.AddVariable(name, NC_DOUBLE, of_bands);
@@ -315,7 +318,7 @@ absl::StatusOr<Array> ReadNetcdf(const Source& source, const ReadOptions& option
 }
 
 int Adapt(const TensorInfo& info, const Path&, Metadata& metadata) {
-  if (metadata.format == NetcdfFormat().name) return kKeepsNodata | kKeepsGeoreference;
+  if (IsNative(NetcdfFormat(), metadata)) return kKeepsNodata | kKeepsGeoreference;
   if (!HoldsGeoreference(metadata)) return KeptByNewEntry(info, metadata);
   if (!metadata.georeference->rational_polynomials.empty()) NoteDropped("RPCs", metadata);
   return KeptByNewEntry(info, metadata) | kKeepsGeoreference;

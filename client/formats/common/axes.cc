@@ -229,6 +229,10 @@ Layout LayoutFor(const TensorInfo& info, const Metadata& metadata) {
   return layout;
 }
 
+bool IsFilm(const TensorInfo& info, const Metadata& metadata) {
+  return info.shape.size() == 3 && LayoutFor(info, metadata).axes.find('z') == std::string::npos;
+}
+
 absl::StatusOr<Buffer> Unarrange(const TensorView& tensor, const Layout& layout,
                                  const Dims& strides) {
   ASSIGN_OR_RETURN(Buffer samples, Allocate(tensor.bytes.size()));

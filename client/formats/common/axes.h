@@ -23,6 +23,9 @@ Dims ArrangedStrides(const Layout& layout);
 // The layout of the tensor's source if that fits it, and otherwise the tensor's own.
 Layout LayoutFor(const TensorInfo& info, const Metadata& metadata);
 
+// Whether the first of the tensor's three spatial axes is time.
+bool IsFilm(const TensorInfo& info, const Metadata& metadata);
+
 // The inverse of Arrange: the tensor's samples with these `strides` along the axes of `layout`.
 absl::StatusOr<Buffer> Unarrange(const TensorView& tensor, const Layout& layout,
                                  const Dims& strides);

@@ -5,7 +5,6 @@
 
 #include <algorithm>
 #include <cerrno>
-#include <cstring>
 
 #include "absl/cleanup/cleanup.h"
 #include "client/formats/status.h"
@@ -74,11 +73,11 @@ absl::StatusOr<std::string> Bunzip(std::string_view packed, size_t most) {
 absl::Status AppendToFile(const Path& path, const std::vector<std::string_view>& pieces,
                           bool gzip) {
   gzFile file = gzopen(path.c_str(), gzip ? "ab1" : "abT");
-  if (file == nullptr) return CannotWrite(std::strerror(errno));
+  if (file == nullptr) return WriteError(errno);
   const bool written = std::ranges::all_of(pieces, [&](std::string_view piece) {
     return gzfwrite(piece.data(), 1, piece.size(), file) == piece.size();
   });
-  return gzclose(file) == Z_OK && written ? absl::OkStatus() : CannotWrite(std::strerror(errno));
+  return gzclose(file) == Z_OK && written ? absl::OkStatus() : WriteError(errno);
 }
 
 }  // namespace hdfilter::formats

@@ -58,13 +58,21 @@ absl::StatusOr<Source> OpenSource(const Path& path) {
   return source;
 }
 
+absl::Status WriteError(int error) {
+  const std::string cause = std::strerror(error);
+  if (error == ENOSPC || error == EDQUOT) return CannotWrite("the disk is full (" + cause + ")");
+  if (error == EFBIG)
+    return CannotWrite("the disk is full, or takes no file of this size (" + cause + ")");
+  return CannotWrite(cause);
+}
+
 absl::Status WriteFile(const Path& path, const std::vector<std::string_view>& pieces) {
   std::FILE* file = std::fopen(path.c_str(), "wb");
-  if (file == nullptr) return CannotWrite(std::strerror(errno));
+  if (file == nullptr) return WriteError(errno);
   const bool written = std::ranges::all_of(pieces, [&](std::string_view piece) {
     return piece.empty() || std::fwrite(piece.data(), 1, piece.size(), file) == piece.size();
   });
-  if (std::fclose(file) != 0 || !written) return CannotWrite(std::strerror(errno));
+  if (std::fclose(file) != 0 || !written) return WriteError(errno);
   return absl::OkStatus();
 }
 

@@ -27,6 +27,9 @@ struct Source {
 
 absl::StatusOr<Source> OpenSource(const Path& path);
 
+// The error of a write that failed with this errno.
+absl::Status WriteError(int error);
+
 absl::Status WriteFile(const Path& path, const std::vector<std::string_view>& pieces);
 
 // The regular files in `folder` that are not hidden, in natural order: 2 before 10.

@@ -81,8 +81,8 @@ absl::Status Decode(StoredType type, Array& array) {
   return type.kind == 'i' ? Narrow<int64_t>(array) : Narrow<uint64_t>(array);
 }
 
-absl::StatusOr<Array> DecodeArray(std::string_view bytes, StoredType type, const Dims& dims,
-                                  Order order, const ReadOptions& options) {
+absl::StatusOr<Array> CopyArray(std::string_view bytes, StoredType type, const Dims& dims,
+                                Order order, const ReadOptions& options) {
   if (Count(dims) * static_cast<double>(type.size) > static_cast<double>(bytes.size())) {
     return Damaged(absl::StrCat("its header claims ", ToString(dims), " samples of ", type.size,
                                 " bytes, but only ", bytes.size(), " bytes follow"));
@@ -90,6 +90,12 @@ absl::StatusOr<Array> DecodeArray(std::string_view bytes, StoredType type, const
   ASSIGN_OR_RETURN(Array array, NewStoredArray(type, dims, order, options));
   std::memcpy(array.image.samples.get(), bytes.data(), Product(dims) * type.size);
   NoteUnread(bytes.substr(Product(dims) * type.size), array.image);
+  return array;
+}
+
+absl::StatusOr<Array> DecodeArray(std::string_view bytes, StoredType type, const Dims& dims,
+                                  Order order, const ReadOptions& options) {
+  ASSIGN_OR_RETURN(Array array, CopyArray(bytes, type, dims, order, options));
   RETURN_IF_ERROR(Decode(type, array));
   return array;
 }
@@ -117,17 +123,6 @@ std::vector<double> ToNumbers(const Array& array) {
   for (int64_t i = 0; i < std::ssize(numbers); ++i)
     numbers[i] = SampleAt(array.image.samples.get(), array.image.info.type, i);
   return numbers;
-}
-
-absl::Status ApplyScale(double scale, double offset, Array& array) {
-  Image& image = array.image;
-  const DataType packed = image.info.type;
-  image.info.type =
-      SizeOf(packed) <= 2 || packed == DataType::kFloat32 ? DataType::kFloat32 : DataType::kFloat64;
-  ASSIGN_OR_RETURN(image.samples,
-                   Convert({image.samples.get(), Product(array.layout().dims) * SizeOf(packed)},
-                           packed, image.info.type, scale, offset));
-  return absl::OkStatus();
 }
 
 void YccToRgb(double top, int64_t channels, Array& array) {

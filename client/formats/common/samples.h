@@ -35,8 +35,12 @@ absl::StatusOr<Array> NewStoredArray(StoredType type, const Dims& dims, Order or
 // become float32, and 64-bit integers int32, or float64 if they need it.
 absl::Status Decode(StoredType type, Array& array);
 
-// Copies and decodes the array at the start of `bytes`. Fails if they are too few, and warns if
-// they are too many.
+// Copies the array at the start of `bytes`. Fails if they are too few, and warns if they are too
+// many.
+absl::StatusOr<Array> CopyArray(std::string_view bytes, StoredType type, const Dims& dims,
+                                Order order, const ReadOptions& options);
+
+// The same, and then decodes it.
 absl::StatusOr<Array> DecodeArray(std::string_view bytes, StoredType type, const Dims& dims,
                                   Order order, const ReadOptions& options);
 
@@ -46,9 +50,6 @@ absl::StatusOr<Buffer> Convert(std::span<const std::byte> samples, DataType from
 
 // The array's samples, in the order in which they lie.
 std::vector<double> ToNumbers(const Array& array);
-
-// Replaces the samples by sample * scale + offset, in a type of floats that holds them.
-absl::Status ApplyScale(double scale, double offset, Array& array);
 
 // Turns the first three samples of each pixel from JPEG's luma and chroma, from 0 to `top`, into
 // RGB.

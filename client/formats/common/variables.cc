@@ -10,7 +10,7 @@ namespace hdfilter::formats {
 absl::StatusOr<std::string> ChooseVariable(const std::vector<Variable>& variables,
                                            const ReadOptions& options) {
   constexpr double kMuchLarger = 8;
-  if (variables.empty()) return Invalid("it holds no array of real numbers ");
+  if (variables.empty()) return Invalid("it holds no array of real numbers");
   // A long list is cut to the largest arrays.
   constexpr size_t kMaxListed = 20;
   std::vector<Variable> listed = variables;
@@ -36,9 +36,12 @@ absl::StatusOr<std::string> ChooseVariable(const std::vector<Variable>& variable
       return std::ranges::find_if(variables, ends_so)->name;
     return Invalid("--variable is ", options.variable, " but its arrays are: ", list);
   }
-  const Variable& largest = *std::ranges::max_element(variables, {}, &Variable::size);
-  const auto rival = [&](const Variable& v) { return kMuchLarger * v.size > largest.size; };
-  if (std::ranges::count_if(variables, rival) == 1) return largest.name;
+  std::vector<Variable> rivals = variables;
+  const double largest = std::ranges::max(variables, {}, &Variable::size).size;
+  std::erase_if(rivals, [&](const Variable& v) { return kMuchLarger * v.size <= largest; });
+  if (!std::ranges::all_of(rivals, &Variable::secondary))
+    std::erase_if(rivals, [](const Variable& v) { return v.secondary; });
+  if (rivals.size() == 1) return rivals.front().name;
   if (options.like != nullptr && has(options.like->metadata.variable)) {
     return options.like->metadata.variable;
   }

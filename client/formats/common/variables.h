@@ -16,9 +16,12 @@ struct Variable {
   // Its size for a person, and as a number in any one unit.
   std::string description;
   double size;
+  // Whether it only serves another array, as a mask or a latitude for each pixel does.
+  bool secondary = false;
 };
 
-// The array that the options name, or the one that is much larger than all others.
+// The array that the options name, or the one that is much larger than all others. One that is
+// secondary does not count beside another of about its size.
 absl::StatusOr<std::string> ChooseVariable(const std::vector<Variable>& variables,
                                            const ReadOptions& options);
 

@@ -1,6 +1,7 @@
 #include "client/formats/maps/gdal.h"
 
 #include <cpl_conv.h>
+#include <cpl_string.h>
 #include <gdal_frmts.h>
 #include <ogr_srs_api.h>
 
@@ -33,7 +34,9 @@ void SetUp() {
 
 void Collect(CPLErr level, CPLErrorNum, const char* message) {
   auto& first = *static_cast<std::string*>(CPLGetErrorHandlerUserData());
-  if (level >= CE_Failure && first.empty()) first = message;
+  // GDAL only warns of an .aux.xml that it could not write.
+  const bool failure = level >= CE_Failure || absl::StartsWith(message, "Unable to save auxiliary");
+  if (failure && first.empty()) first = message;
 }
 
 void StoreCrs(OGRSpatialReferenceH crs, Georeference& georeference) {
@@ -94,6 +97,16 @@ std::string MemoryFolder::Add(const std::string& name, std::string_view bytes) {
   auto* data = reinterpret_cast<GByte*>(const_cast<char*>(bytes.data()));
   VSIFCloseL(VSIFileFromMemBuffer(path.c_str(), data, bytes.size(), /*bTakeOwnership=*/FALSE));
   return path;
+}
+
+absl::Status MemoryFolder::SaveIn(const Path& folder) const {
+  const CPLStringList names(VSIReadDir(path_.c_str()));
+  for (int i = 0; i < names.size(); ++i) {
+    vsi_l_offset size = 0;
+    const GByte* bytes = VSIGetMemFileBuffer(PathOf(names[i]).c_str(), &size, FALSE);
+    RETURN_IF_ERROR(WriteFile(folder / names[i], {AsText(bytes, size)}));
+  }
+  return absl::OkStatus();
 }
 
 absl::StatusOr<Dataset> OpenDataset(const std::string& path, const char* driver,

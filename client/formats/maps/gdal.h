@@ -45,6 +45,9 @@ class MemoryFolder {
   // Returns the file's path. `bytes` must outlive the folder.
   std::string Add(const std::string& name, std::string_view bytes);
 
+  // Writes its files to disk. It is for drivers that do not check the last of their own writes.
+  absl::Status SaveIn(const Path& folder) const;
+
  private:
   std::string path_;
 };

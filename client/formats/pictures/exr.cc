@@ -229,7 +229,7 @@ absl::Status WriteOrThrow(const Output& output) {
     }
   }
   stream.close();
-  return stream ? absl::OkStatus() : CannotWrite(std::strerror(errno));
+  return stream ? absl::OkStatus() : WriteError(errno);
 }
 
 bool Recognize(const Source& source) { return source.bytes.starts_with("v/1\x01"); }

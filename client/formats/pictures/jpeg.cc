@@ -230,7 +230,7 @@ absl::Status WriteJpeg(const Output& output) {
   jpeg_compress_struct jpeg{};
   jpeg.err = &errors;
   std::FILE* file = std::fopen(output.path.c_str(), "wb");
-  if (file == nullptr) return CannotWrite(std::strerror(errno));
+  if (file == nullptr) return WriteError(errno);
   const auto bytes = [](const auto& text) { return reinterpret_cast<const JOCTET*>(text.data()); };
   const auto write = [&] {
     jpeg_create_compress(&jpeg);
@@ -264,7 +264,7 @@ absl::Status WriteJpeg(const Output& output) {
   };
   const bool written = errors.Succeeds(write);
   jpeg_destroy_compress(&jpeg);
-  if (std::fclose(file) != 0) return CannotWrite(std::strerror(errno));
+  if (std::fclose(file) != 0) return WriteError(errno);
   return written ? absl::OkStatus() : CannotWrite(errors.message());
 }
 

@@ -61,8 +61,9 @@ StoredType TypeOf(std::span<const opj_image_comp_t> components) {
           bits <= 8 ? size_t{1} : (bits <= 16 ? size_t{2} : size_t{4})};
 }
 
-// Repeats the samples of a subsampled component. Alpha of fewer bits is stretched to `top`.
-void CopyComponent(const opj_image_comp_t& from, const opj_image_comp_t& first, int64_t channel,
+// Repeats the samples of a component that is coarser than `finest`. Alpha of fewer bits is
+// stretched to `top`.
+void CopyComponent(const opj_image_comp_t& from, const opj_image_comp_t& finest, int64_t channel,
                    double top, Array& array) {
   const Dims& dims = array.layout().dims;
   const int64_t channels = Product(dims) / (dims[0] * dims[1]);
@@ -71,11 +72,11 @@ void CopyComponent(const opj_image_comp_t& from, const opj_image_comp_t& first, 
     T* to = reinterpret_cast<T*>(array.image.samples.get()) + channel;
     for (int64_t y = 0; y < dims[0]; ++y) {
       const OPJ_INT32* row =
-          from.data + std::min<int64_t>(y * first.dy / from.dy, from.h - 1) * from.w;
+          from.data + std::min<int64_t>(y * finest.dy / from.dy, from.h - 1) * from.w;
       for (int64_t x = 0; x < dims[1]; ++x, to += channels) {
         const OPJ_INT32 value =
-            row[from.dx == first.dx ? std::min<int64_t>(x, from.w - 1)
-                                    : std::min<int64_t>(x * first.dx / from.dx, from.w - 1)];
+            row[from.dx == finest.dx ? std::min<int64_t>(x, from.w - 1)
+                                     : std::min<int64_t>(x * finest.dx / from.dx, from.w - 1)];
         *to = static_cast<T>(gain == 1 ? value : std::llround(value * gain));
       }
     }
@@ -191,11 +192,19 @@ absl::Status WriteJpeg2000(const Output& output) {
                                       bare ? "CODEC=J2K" : "CODEC=JP2"};
   if (const int bits = PackedBits(output.metadata)) options.push_back(absl::StrCat("NBITS=", bits));
   if (info.alpha_channel == info.channels - 1) options.emplace_back("ALPHA=YES");
-  Dataset copy(GDALCreateCopy(GDALGetDriverByName("JP2OpenJPEG"), output.path.c_str(), memory.get(),
-                              FALSE, NullTerminated(options).data(), nullptr, nullptr));
+  // Each further resolution halves both sides, which GDAL's default forgets of the shorter one.
+  constexpr int kResolutions = 6;
+  const auto shorter = static_cast<uint64_t>(std::ranges::min(info.shape));
+  options.push_back(
+      absl::StrCat("RESOLUTIONS=", std::min<int>(kResolutions, std::bit_width(shorter))));
+  const MemoryFolder folder;
+  Dataset copy(GDALCreateCopy(GDALGetDriverByName("JP2OpenJPEG"),
+                              folder.PathOf(output.path.filename()).c_str(), memory.get(), FALSE,
+                              NullTerminated(options).data(), nullptr, nullptr));
   const bool created = copy != nullptr;
   copy.reset();
   if (!created || scope.failed()) return CannotWrite(scope.message());
+  RETURN_IF_ERROR(folder.SaveIn(output.path.parent_path()));
   if (bare || native.boxes.empty()) return absl::OkStatus();
   return AppendToFile(output.path, {native.boxes.begin(), native.boxes.end()}, /*gzip=*/false);
 }
@@ -251,12 +260,16 @@ absl::StatusOr<Array> DecodeJpeg2000(std::string_view bytes, const ReadOptions& 
     return Damaged("a component has no samples");
 
   const opj_image_comp_t& first = components.front();
+  opj_image_comp_t finest = std::ranges::min(components, {}, &opj_image_comp_t::dx);
+  const opj_image_comp_t tallest = std::ranges::min(components, {}, &opj_image_comp_t::dy);
+  finest.dy = tallest.dy;
   ASSIGN_OR_RETURN(const DataType type, Container(TypeOf(components)));
-  ASSIGN_OR_RETURN(Array array, NewRaster(type, first.h, first.w, std::ssize(components), options));
+  ASSIGN_OR_RETURN(Array array,
+                   NewRaster(type, tallest.h, finest.w, std::ssize(components), options));
   Image& image = array.image;
   const double top = std::exp2(std::ranges::max(components, {}, &opj_image_comp_t::prec).prec) - 1;
   for (int c = 0; c < std::ssize(components); ++c) {
-    CopyComponent(components[c], first, c, top, array);
+    CopyComponent(components[c], finest, c, top, array);
     if (components[c].alpha != 0 && c > 0) image.info.alpha_channel = c;
   }
   if (Stored(type).kind == 'u' && top < FullScale(type)) image.metadata.levels = {type, 0, top};

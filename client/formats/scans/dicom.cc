@@ -1,15 +1,15 @@
 // DICOM: the frames of a file, or of a series of files in a folder, as one volume.
 
+#include "client/formats/scans/dicom.h"
+
 #include <algorithm>
 #include <cmath>
 #include <numeric>
 #include <set>
 
-#include "client/formats/common/samples.h"
+#include "client/formats/common/coding.h"
 #include "client/formats/common/units.h"
 #include "client/formats/common/variables.h"
-#include "client/formats/format.h"
-#include "client/formats/scans/dicom_file.h"
 
 namespace hdfilter::formats {
 namespace {
@@ -40,15 +40,22 @@ absl::StatusOr<Stack> SortPlanes(const Series& series) {
   Stack stack;
   std::vector<Plane>& planes = stack.planes;
   for (size_t file = 0; file < series.size(); ++file) {
-    for (size_t i = 0; i < series[file].frames.size(); ++i)
-      planes.push_back({file, i, series[file].frames[i]});
+    for (size_t i = 0; i < series[file].frames.size(); ++i) {
+      Plane& plane = planes.emplace_back(Plane{file, i, series[file].frames[i]});
+      // Correction for motion gives each volume of a series a slightly different place.
+      if (series[file].mosaic) plane.frame.position = series[0].frames[i].position;
+    }
   }
-  std::ranges::stable_sort(planes, {},
-                           [&](const Plane& plane) { return series[plane.file].instance_number; });
+  std::ranges::stable_sort(
+      planes, {}, [](const Plane& plane) -> const auto& { return plane.frame.order; });
   stack.placed = !series[0].orientation.empty() &&
                  std::ranges::all_of(
                      planes, [](const Plane& plane) { return plane.frame.position.has_value(); });
-  if (!stack.placed) return stack;
+  if (!stack.placed) {
+    std::ranges::stable_sort(
+        planes, {}, [&](const Plane& plane) { return series[plane.file].instance_number; });
+    return stack;
+  }
   const Vector3 normal = SliceNormal(series[0].orientation);
   std::vector<double> places;
   places.reserve(planes.size());
@@ -72,6 +79,30 @@ absl::StatusOr<Stack> SortPlanes(const Series& series) {
                    "with dcm2niix");
   }
   return stack;
+}
+
+// Sets the time between the first `count` planes, by the first clock that runs forward over them.
+void TimeStack(const DicomHeader& first, const Stack& stack, int64_t count, Metadata& metadata) {
+  // Clocks jitter by less than this share of a step.
+  constexpr double kUneven = 0.05;
+  metadata.frame_seconds = first.frame_seconds;
+  for (size_t clock = 0; clock < first.frames[0].times.size() && metadata.frame_seconds <= 0;
+       ++clock) {
+    const auto time = [&](int64_t i) {
+      const std::vector<double>& times = stack.planes[i].frame.times;
+      return clock < times.size() ? times[clock] : NAN;
+    };
+    const double mean = (time(count - 1) - time(0)) / static_cast<double>(count - 1);
+    bool forward = true, even = true;
+    for (int64_t i = 1; i < count; ++i) {
+      forward &= time(i) > time(i - 1);
+      even &= std::abs(time(i) - time(i - 1) - mean) <= kUneven * mean;
+    }
+    if (!forward) continue;
+    if (!even) return NoteCarried("uneven times of the frames", metadata);
+    const bool repeats = std::abs(first.repetition_seconds - mean) <= kUneven * mean;
+    metadata.frame_seconds = repeats ? first.repetition_seconds : mean;
+  }
 }
 
 void PlaceStack(const DicomHeader& first, const Stack& stack, Array& array) {
@@ -135,16 +166,17 @@ absl::Status Rescale(const Stack& stack, Array& array) {
               });
   for (int64_t i = 0; fits && i < count; ++i)
     fits = value_at(i) >= INT16_MIN && value_at(i) <= INT16_MAX;
+  const bool single = all([&](const DicomFrame& f) {
+    return UnpackedType(Stored(stored), f.slope, f.intercept) == DataType::kFloat32;
+  });
   const DataType type =
-      fits ? DataType::kInt16
-           : (SizeOf(stored) <= 2 || stored == DataType::kFloat32 ? DataType::kFloat32
-                                                                  : DataType::kFloat64);
+      fits ? DataType::kInt16 : (single ? DataType::kFloat32 : DataType::kFloat64);
   ASSIGN_OR_RETURN(Buffer scaled, Allocate(count * SizeOf(type)));
   for (int64_t i = 0; i < count; ++i) SetSample(scaled.get(), type, i, value_at(i));
   if (padding)
     image.info.nodata = *padding * stack.planes[0].frame.slope + stack.planes[0].frame.intercept;
   if (std::exchange(image.metadata.levels, std::nullopt))
-    NoteDropped("mark that low values are white", image.metadata);
+    NoteCarried("mark that low values are white", image.metadata);
   image.samples = std::move(scaled);
   image.info.type = type;
   return absl::OkStatus();
@@ -183,6 +215,8 @@ absl::StatusOr<Array> ReadPlanes(const Series& series, const Stack& stack,
 absl::StatusOr<Array> ReadSeries(const Series& series, const ReadOptions& options) {
   ASSIGN_OR_RETURN(const Stack stack, SortPlanes(series));
   ASSIGN_OR_RETURN(Array array, ReadPlanes(series, stack, options));
+  if (options.nodata) array.image.info.nodata.reset();
+  const std::optional<double> padding = array.image.info.nodata;
   RETURN_IF_ERROR(Rescale(stack, array));
   const DicomHeader& first = series.front();
   const bool spread = stack.planes.back().height > stack.planes.front().height,
@@ -198,16 +232,23 @@ absl::StatusOr<Array> ReadSeries(const Series& series, const ReadOptions& option
   }
   array.strides = Strides(layout.dims, Order::kRowMajor);
   array.image.metadata.rgb &= stack.repeats == 1;
-  if (stack.slices() > 1) array.image.metadata.frame_seconds = first.frame_seconds;
+  if (const int64_t times = film ? stack.slices() : stack.repeats; times > 1)
+    TimeStack(first, stack, times, array.image.metadata);
   if (!stack.placed && series.size() > 1)
     array.image.warnings.emplace_back(
         "its slices have no positions, so they are in the order of their instance numbers");
   PlaceStack(first, stack, array);
+  DicomNative native{series, {}, array.image.info.type, padding};
+  for (const DicomHeader& header : series) native.planes.emplace_back(header.frames.size());
+  for (int64_t i = 0; i < std::ssize(stack.planes); ++i)
+    native.planes[stack.planes[i].file][stack.planes[i].index] = i;
+  array.image.metadata.native = std::move(native);
   return array;
 }
 
 bool SameSeries(const DicomHeader& a, const DicomHeader& b) {
-  return a.series_id == b.series_id && a.shape == b.shape &&
+  return a.series_id == b.series_id && a.shape == b.shape && a.mosaic == b.mosaic &&
+         (!a.mosaic || a.frames.size() == b.frames.size()) &&
          std::ranges::equal(a.orientation, b.orientation,
                             [](double x, double y) { return std::abs(x - y) < 0.01; });
 }
@@ -253,6 +294,7 @@ absl::StatusOr<Array> ReadFolder(const Path& folder, const ReadOptions& options)
   ASSIGN_OR_RETURN(const std::string name, ChooseVariable(choices, options));
   const Series& chosen = all[std::ranges::find(choices, name, &Variable::name) - choices.begin()];
   ASSIGN_OR_RETURN(Array array, ReadSeries(chosen, options));
+  std::any_cast<DicomNative&>(array.image.metadata.native).folder = true;
   if (all.size() > 1) array.image.metadata.variable = name;
   if (all.size() > 1 && options.variable.empty())
     array.image.warnings.push_back(
@@ -283,10 +325,19 @@ absl::StatusOr<Array> ReadDicom(const Source& source, const ReadOptions& options
   return ReadSeries({header}, options);
 }
 
+int Adapt(const TensorInfo& info, const Path&, Metadata& metadata) {
+  const auto& native = std::any_cast<const DicomNative&>(metadata.native);
+  if (info.type != native.value_type)
+    NoteDropped("type that --dtype asks for (the samples are stored as the input's are)", metadata);
+  return kKeepsLevels | (native.padding ? kKeepsNodata : 0);
+}
+
 }  // namespace
 
 const Format& DicomFormat() {
-  static const Format format{"DICOM", {".dcm", ".dicom", ".ima"}, {}, Recognize, ReadDicom};
+  static const Format format{
+      "DICOM", {".dcm", ".dicom", ".ima"}, {.max_axes = 3}, Recognize, ReadDicom, WriteDicom,
+      Adapt};
   return format;
 }
 

@@ -1,4 +1,4 @@
-// One DICOM file, through DCMTK.
+// One DICOM file: what it says of its frames, and their pixels.
 
 #ifndef HDFILTER_CLIENT_FORMATS_SCANS_DICOM_FILE_H_
 #define HDFILTER_CLIENT_FORMATS_SCANS_DICOM_FILE_H_
@@ -19,6 +19,19 @@ struct DicomFrame {
   // Of the centre of its first pixel, in millimetres towards the patient's left, back and head.
   std::optional<Vector3> position{};
   double slope = 1, intercept = 0;
+  // Frames at one place are sorted by these.
+  std::vector<double> order{};
+  // Its time in seconds by each of several clocks, the best first, or NaN.
+  std::vector<double> times{};
+};
+
+// A picture whose tiles are the frames.
+struct Mosaic {
+  bool operator==(const Mosaic&) const = default;
+
+  Dims shape;
+  // The tiles in a row.
+  int64_t side;
 };
 
 // What a file says of its pixels, without reading them.
@@ -32,8 +45,9 @@ struct DicomHeader {
   std::vector<double> orientation{};
   // From row to row, and from column to column. Empty if unknown.
   std::vector<double> spacing{};
-  double slice_spacing = 0, frame_seconds = 0;
+  double slice_spacing = 0, frame_seconds = 0, repetition_seconds = 0;
   std::vector<DicomFrame> frames{};
+  std::optional<Mosaic> mosaic{};
 };
 
 bool IsDicom(std::string_view bytes);

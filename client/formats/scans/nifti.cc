@@ -12,9 +12,9 @@
 #include <memory>
 
 #include "client/formats/common/axes.h"
+#include "client/formats/common/coding.h"
 #include "client/formats/common/compression.h"
 #include "client/formats/common/losses.h"
-#include "client/formats/common/samples.h"
 #include "client/formats/common/units.h"
 #include "client/formats/format.h"
 #include "client/formats/maps/envi_files.h"
@@ -41,8 +41,7 @@ struct NiftiNative {
   bool big_endian = false;
   // All that lies between the header and the samples.
   std::string extensions = std::string(4, '\0');
-  // The type that holds the samples before scaling, if there is any.
-  std::optional<DataType> packed_type{};
+  Coding coding{};
   bool pair = false;
   // An Analyze header has the same size and the same first fields, and no magic.
   bool analyze = false;
@@ -102,7 +101,7 @@ Path HeaderPath(const Path& path) {
 int Colours(int datatype) { return datatype == DT_RGB24 ? 3 : (datatype == DT_RGBA32 ? 4 : 1); }
 
 template <class Header>
-absl::StatusOr<Array> ReadVoxels(const Stream& stream, const NiftiNative<Header>& native,
+absl::StatusOr<Array> ReadVoxels(const Stream& stream, NiftiNative<Header>& native,
                                  const ReadOptions& options) {
   const Header& header = native.header;
   const auto* known =
@@ -111,6 +110,11 @@ absl::StatusOr<Array> ReadVoxels(const Stream& stream, const NiftiNative<Header>
     return Invalid("its type, ", nifti_datatype_string(header.datatype),
                    ", is not one of real numbers");
   }
+  // These intents are CIFTI's, whose matrices list vertices and voxels in any order.
+  constexpr int kFirstCifti = 3000, kLastCifti = 3099;
+  if (!native.analyze && header.intent_code >= kFirstCifti && header.intent_code <= kLastCifti)
+    return Invalid(
+        "it is a CIFTI matrix, not a picture: get its volume with wb_command -cifti-separate");
   if (header.dim[0] < 1 || header.dim[0] > 7) return Damaged("its number of axes is not 1 to 7");
   Dims dims(header.dim + 1, header.dim + 1 + header.dim[0]);
   // Analyze headers always claim four axes.
@@ -138,7 +142,12 @@ absl::StatusOr<Array> ReadVoxels(const Stream& stream, const NiftiNative<Header>
     return Damaged(
         absl::StrCat("it does not hold the ", ToString(dims), " samples that it claims"));
   }
-  RETURN_IF_ERROR(Decode(type, array));
+  Coding& coding = native.coding = {.type = type};
+  if (std::isfinite(header.scl_slope) && header.scl_slope != 0 && Colours(header.datatype) == 1) {
+    coding.scale = header.scl_slope;
+    coding.offset = std::isfinite(header.scl_inter) ? header.scl_inter : 0;
+  }
+  RETURN_IF_ERROR(ToValues(options, coding, array));
   array.layout().declared_axes = axes;
   array.image.metadata.rgb = Colours(header.datatype) > 1;
   for (int axis = 3; axis >= 1; --axis) {
@@ -196,15 +205,9 @@ absl::StatusOr<Array> ReadVersion(const Path& path, Stream stream, NiftiNative<H
   }
   ASSIGN_OR_RETURN(Array array, ReadVoxels(stream, native, options));
 
-  Image& image = array.image;
   if (!std::isfinite(header.scl_inter)) header.scl_inter = 0;
-  if (std::isfinite(header.scl_slope) && header.scl_slope != 0 && !image.metadata.rgb &&
-      (header.scl_slope != 1 || header.scl_inter != 0)) {
-    native.packed_type = image.info.type;
-    RETURN_IF_ERROR(ApplyScale(header.scl_slope, header.scl_inter, array));
-  }
   array.sidecars = std::move(files);
-  Metadata& metadata = image.metadata;
+  Metadata& metadata = array.image.metadata;
   if (native.analyze) {
     metadata.voxel_unit = "mm";
     metadata.native_format = NiftiFormat().name;
@@ -243,24 +246,24 @@ bool NamesPair(const Path& path) {
 template <class Header>
 absl::Status WriteVersion(const Output& output, NiftiNative<Header> native, const Layout& layout) {
   Header& header = native.header;
-  DataType type = output.tensor.info.type;
+  const TensorInfo& info = output.tensor.info;
+  StoredType type = Stored(info.type);
   const int64_t count = Product(layout.dims);
   ASSIGN_OR_RETURN(Buffer samples,
                    Unarrange(output.tensor, layout, Strides(layout.dims, Order::kColumnMajor)));
-  if (native.packed_type && output.options.keep_packing) {
-    const double slope = header.scl_slope;
-    ASSIGN_OR_RETURN(samples, Convert({samples.get(), count * SizeOf(type)}, type,
-                                      *native.packed_type, 1 / slope, -header.scl_inter / slope));
-    type = *native.packed_type;
-  } else if (native.packed_type) {
+  const Coding& coding = native.coding;
+  if (output.options.keep_packing &&
+      (coding.scaled() || (coding.originals && info.type == coding.value_type))) {
+    type = coding.type;
+    ASSIGN_OR_RETURN(samples, ToStored(coding, type, info, std::move(samples)));
+  } else if (coding.scaled()) {
     header.scl_slope = 1;
     header.scl_inter = 0;
   }
   if (Colours(header.datatype) == 1) {
-    header.datatype =
-        std::ranges::find(kTypes, Stored(type), &std::pair<int, StoredType>::second)->first;
-    header.bitpix = 8 * SizeOf(type);
-  } else if (type != DataType::kUint8) {
+    header.datatype = std::ranges::find(kTypes, type, &std::pair<int, StoredType>::second)->first;
+    header.bitpix = 8 * type.size;
+  } else if (info.type != DataType::kUint8) {
     return Invalid("a NIfTI file of colours holds only uint8: leave out --dtype");
   }
   const bool pair = NamesPair(output.target), gzip = LowerName(output.path).ends_with(".gz");
@@ -272,10 +275,10 @@ absl::Status WriteVersion(const Output& output, NiftiNative<Header> native, cons
   // The extensions are in the source's byte order, so all else must be.
   if (native.big_endian) {
     SwapHeader(native);
-    SwapBytes(samples.get(), count, SizeOf(type));
+    SwapBytes(samples.get(), count, type.size);
   }
   const std::string_view start = AsText(&header, sizeof(header)),
-                         voxels = AsText(samples.get(), count * SizeOf(type));
+                         voxels = AsText(samples.get(), count * type.size);
   if (!pair) return AppendToFile(output.path, {start, native.extensions, voxels}, gzip);
   const auto file = [&](const std::string& extension) {
     // The file that the user named keeps the case of its extension.
@@ -306,9 +309,13 @@ void WritePlace(const Metadata& metadata, Header& h) {
     h.xyzt_units |= NIFTI_UNITS_SEC;
   }
   if (!metadata.affine) return;
+  // A single slice has a thickness too.
+  const std::array<double, 12>& affine = *metadata.affine;
+  if (metadata.voxel_size.size() == 2)
+    h.pixdim[3] = std::hypot(affine[2], affine[6], affine[10]) * scale;
   h.sform_code = NIFTI_XFORM_SCANNER_ANAT;
   for (int i = 0; i < 12; ++i)
-    std::array{h.srow_x, h.srow_y, h.srow_z}[i / 4][i % 4] = (*metadata.affine)[i] * scale;
+    std::array{h.srow_x, h.srow_y, h.srow_z}[i / 4][i % 4] = affine[i] * scale;
 }
 
 template <class Header>
@@ -335,9 +342,7 @@ int Adapt(const TensorInfo& info, const Path& target, Metadata& metadata) {
     metadata.native.reset();
     metadata.native_format.clear();
   }
-  // The fourth axis is time only if the third is not.
-  const std::string& axes = metadata.layout.axes;
-  const bool frames = axes.find('t') != std::string::npos && axes.find('z') != std::string::npos;
+  const bool frames = metadata.layout.axes.find('t') != std::string::npos;
   return kKeepsVoxelSize | kKeepsAffine | (frames ? kKeepsFrameTime : 0) |
          (CommonScale(info, metadata) ? kKeepsScale : 0);
 }
@@ -351,11 +356,16 @@ absl::Status WriteNifti(const Output& output) {
     return WriteVersion(output, *native, LayoutFor(info, output.metadata));
   }
   Layout layout{.dims = Dims(info.shape.rbegin(), info.shape.rend())};
+  layout.axes = std::string("xyz").substr(0, layout.dims.size());
+  // Time is the fourth axis, whether or not there is a third.
+  const bool film = IsFilm(info, output.metadata);
+  if (film) layout.dims.insert(layout.dims.begin() + 2, 1);
+  if (film) layout.axes = "xyct";
   if (info.channels > 1) {
-    layout.dims.resize(3, 1);
+    layout.dims.resize(film ? 4 : 3, 1);
     layout.dims.push_back(info.channels);
+    layout.axes.resize(layout.dims.size(), 'c');
   }
-  layout.axes = std::string("xyzc").substr(0, layout.dims.size());
   return std::ranges::max(layout.dims) <= INT16_MAX
              ? WriteNew(output, nifti_make_new_n1_header, layout)
              : WriteNew(output, nifti_make_new_n2_header, layout);

@@ -43,6 +43,10 @@ constexpr char kStorageFields[] =
 constexpr char kKnownFields[] =
     "kinds space spacedimension spacedirections spaceorigin spaceunits spacings units";
 
+constexpr char kOtherFields[] =
+    "content blocksize oldmin oldmax sampleunits thicknesses axismins axismaxs centers centerings "
+    "labels measurementframe";
+
 bool IsAmong(const std::string& word, const std::string& words) {
   return !word.empty() && absl::StrContains(" " + words + " ", " " + word + " ");
 }
@@ -91,9 +95,15 @@ absl::StatusOr<NrrdHeader> ParseHeader(std::string_view bytes) {
     if (line.empty() && begun && !detached) break;
     if (line.empty() || !std::exchange(begun, true)) continue;
     const size_t colon = line.find(':');
-    if (line.starts_with('#') || (colon != std::string::npos && line[colon + 1] == '=')) {
+    // A key ends at the first ":=", and may hold colons. So may the value of a field.
+    const size_t key_end = line.find(":=");
+    const std::string field = Squeeze(line.substr(0, colon));
+    const bool is_field =
+        key_end != colon && Slice(line, colon, 2) == ": " &&
+        IsAmong(field, absl::StrCat(kStorageFields, " ", kKnownFields, " ", kOtherFields));
+    if (line.starts_with('#') || (key_end != std::string::npos && !is_field)) {
       header.kept.push_back(line);
-      if (!line.starts_with('#')) header.unknown.push_back(line.substr(0, colon));
+      if (!line.starts_with('#')) header.unknown.push_back(line.substr(0, key_end));
       continue;
     }
     if (colon == std::string::npos) {
@@ -101,7 +111,6 @@ absl::StatusOr<NrrdHeader> ParseHeader(std::string_view bytes) {
       return Damaged(absl::StrCat("its header has the ", ListParts("line", {GuessUtf8(line)}),
                                   ", which is no field"));
     }
-    const std::string field = Squeeze(line.substr(0, colon));
     header.fields[field] = std::string(absl::StripAsciiWhitespace(line.substr(colon + 1)));
     if (IsAmong(field, kStorageFields)) continue;
     header.kept.push_back(absl::AsciiStrToLower(absl::StripAsciiWhitespace(line.substr(0, colon))) +
@@ -310,7 +319,8 @@ std::vector<std::string> NewFields(const TensorInfo& info, const Metadata& metad
              colours = metadata.rgb && info.channels - info.alpha_channel.has_value() == 3;
   std::string kinds =
       !channels ? "" : (!colours ? " vector" : (info.channels == 3 ? " RGB-color" : " RGBA-color"));
-  for (size_t axis = 0; axis < rank; ++axis) kinds += " domain";
+  const bool film = IsFilm(info, metadata);
+  for (size_t axis = 0; axis < rank; ++axis) kinds += film && axis == 2 ? " time" : " domain";
   std::vector<std::string> fields = {"kinds:" + kinds};
   const std::string unit = " \"" + metadata.voxel_unit + "\"";
   if (const auto& affine = metadata.affine) {
@@ -320,7 +330,8 @@ std::vector<std::string> NewFields(const TensorInfo& info, const Metadata& metad
                           ")");
     };
     std::string directions = channels ? " none" : "";
-    for (size_t axis = 0; axis < rank; ++axis) directions += column(axis);
+    for (size_t axis = 0; axis < rank; ++axis)
+      directions += film && axis == 2 ? " none" : column(axis);
     fields.insert(fields.begin(), {"space: left-posterior-superior",
                                    "space directions:" + directions, "space origin:" + column(3)});
     if (!metadata.voxel_unit.empty()) fields.push_back("space units:" + unit + unit + unit);

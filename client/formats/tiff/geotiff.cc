@@ -186,10 +186,10 @@ void WithholdFromGeoTiff(Withheld what, Metadata& metadata) {
   }
 }
 
-absl::Status WriteGeoTiff(const Output& output) {
+absl::Status WriteGeoTiff(const Output& output, bool planar) {
   TensorView tensor = output.tensor;
-  const GeoTiffNative native =
-      output.native<GeoTiffNative>() ? *output.native<GeoTiffNative>() : GeoTiffNative();
+  const GeoTiffNative native = output.native<GeoTiffNative>() ? *output.native<GeoTiffNative>()
+                                                              : GeoTiffNative{.planar = planar};
   Buffer multiplied;
   if (native.colours.premultiplied) {
     ASSIGN_OR_RETURN(multiplied, Convert(tensor.bytes, tensor.info.type, tensor.info.type));

@@ -24,7 +24,8 @@ bool IsGeoTiff(const Metadata& metadata);
 // As Format::withhold, if IsGeoTiff.
 void WithholdFromGeoTiff(Withheld what, Metadata& metadata);
 
-absl::Status WriteGeoTiff(const Output& output);
+// `planar` stores band after band, unless the input was a GeoTIFF, whose way is kept.
+absl::Status WriteGeoTiff(const Output& output, bool planar = false);
 
 }  // namespace hdfilter::formats
 

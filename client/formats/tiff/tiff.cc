@@ -272,6 +272,10 @@ Kind KindOfOutput(const TensorInfo& info, const Path& target, const Metadata& me
   const bool sized = !metadata.voxel_unit.empty() && info.channels == (metadata.rgb ? 3 : 1);
   if (flat && (metadata.georeference || (source == nullptr && !ome && !sized)))
     return Kind::kGeoTiff;
+  // A stack has no place on the map, so the times or levels of a map become bands, as in GDAL.
+  if (metadata.georeference && source == nullptr && !ome &&
+      info.shape[0] * info.channels <= UINT16_MAX)
+    return Kind::kGeoTiff;
   return source != nullptr && (!ome || source->metadata_name == kOmeName) ? Kind::kSameStack
                                                                           : Kind::kNewStack;
 }
@@ -283,6 +287,8 @@ int Adapt(const TensorInfo& info, const Path& target, Metadata& metadata) {
   // One kind of TIFF is as foreign to another as any other format is.
   if (kind == Kind::kNewStack || (kind == Kind::kGeoTiff && !IsGeoTiff(metadata)))
     metadata.native_format = "another kind of TIFF";
+  if (kind == Kind::kGeoTiff && info.shape.size() == 3)
+    NoteDropped("third axis (each of its planes becomes a band)", metadata);
   if (kind == Kind::kGeoTiff)
     return keeps | kKeepsGeoreference | kKeepsBands | kKeepsBandNames | kKeepsScale | kKeepsItems;
   const bool ome = NamesOme(target);
@@ -332,10 +338,29 @@ Layout LayOutNewStack(const Output& output, TiffNative& native) {
   return layout;
 }
 
+absl::Status WritePlanesAsBands(const Output& output) {
+  const TensorInfo& volume = output.tensor.info;
+  const int64_t planes = volume.shape[0], channels = volume.channels;
+  const TensorInfo info{
+      volume.type, {volume.shape[1], volume.shape[2]}, planes * channels, volume.nodata};
+  ASSIGN_OR_RETURN(const Buffer samples, Allocate(info.bytes()));
+  const Dims dims = {planes, info.pixels(), channels};
+  CopyStrided(dims, SizeOf(info.type), output.tensor.bytes.data(), Strides(dims, Order::kRowMajor),
+              samples.get(), {channels, info.channels, 1});
+  Metadata metadata = output.metadata;
+  metadata.rgb = false;
+  for (int64_t plane = 1; plane < planes; ++plane)
+    std::ranges::copy(output.metadata.bands, std::back_inserter(metadata.bands));
+  return WriteGeoTiff(
+      {output.path, output.target, {info, {samples.get(), info.bytes()}}, metadata, output.options},
+      /*planar=*/true);
+}
+
 absl::Status WriteTiff(const Output& output) {
   TensorView tensor = output.tensor;
   const Kind kind = KindOfOutput(tensor.info, output.target, output.metadata);
-  if (kind == Kind::kGeoTiff) return WriteGeoTiff(output);
+  if (kind == Kind::kGeoTiff)
+    return tensor.info.shape.size() == 3 ? WritePlanesAsBands(output) : WriteGeoTiff(output);
   TiffNative native = kind == Kind::kSameStack ? *output.native<TiffNative>() : TiffNative();
   const Layout layout = kind == Kind::kSameStack ? LayoutFor(tensor.info, output.metadata)
                                                  : LayOutNewStack(output, native);

@@ -175,7 +175,7 @@ absl::Status AddTags(const Path& path, const std::vector<std::vector<Tag>>& page
   file << appendix.bytes();
   file.seekp(static_cast<std::streamoff>(structure.word_size()))
       << appendix.Word(first) << std::flush;
-  return file ? absl::OkStatus() : CannotWrite(std::strerror(errno));
+  return file ? absl::OkStatus() : WriteError(errno);
 }
 
 }  // namespace hdfilter::formats

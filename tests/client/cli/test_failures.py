@@ -109,6 +109,23 @@ def test_a_write_that_fails_leaves_the_old_file(cli, noise, extension):
     assert target.read_text() == "precious"
 
 
+@pytest.mark.parametrize(
+    "extension", [*OUTPUTS, "jp2", "j2k", "nc", "h5", "fits", "nrrd", "mrc", "bmp", "ppm", "pfm"]
+)
+def test_a_disk_that_fills_at_the_last_byte_is_called_full(cli, noise, extension):
+    np.save("in.npy", noise(30, 40, 3))
+    Path("whole").mkdir()
+    cli.copy("in.npy", f"whole/out.{extension}")
+    most = max(path.stat().st_size for path in Path("whole").iterdir()) - 1
+
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (most, most))
+
+    arguments = "bilateral", "in.npy", f"out.{extension}", *cli.identity
+    assert "disk is full" in cli.run(*arguments, status=1, preexec_fn=limit_file_size).stderr
+    assert sorted(os.listdir()) == ["in.npy", "whole"]
+
+
 def test_ctrl_c_while_writing_leaves_the_old_file(cli, noise):
     np.save("in.npy", noise(2000, 2000, 3))
     Path("out.webp").write_text("precious")
