@@ -222,8 +222,9 @@ def test_a_format_that_cannot_be_read_is_named_with_a_way_out(cli, name, start, 
     assert all(word in message for word in words)
 
 
-@pytest.mark.parametrize("name", ["out.gif", "out.heic", "out.dcm", "out.mrc", "out.zarr"])
+@pytest.mark.parametrize("name", ["out.gif", "out.heic", "out.dcm", "out.czi", "out.zarr"])
 def test_envi_is_never_written_under_the_name_of_another_format(cli, noise, name):
     np.save("in.npy", noise(4, 4))
     cli.copy("in.npy", "in.hdr")
-    assert "cannot be written" in cli.refuse("in.hdr", target=name)
+    refusal = "written only from a DICOM input" if name == "out.dcm" else "cannot be written"
+    assert refusal in cli.refuse("in.hdr", target=name)
