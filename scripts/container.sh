@@ -53,3 +53,10 @@ cmp "$work/remote.npy" "$work/local.npy"
 inside hdfilter-server --probe
 buildah images hdfilter
 echo "The container's result equals this machine's"
+
+buildah bud --pull-never --build-arg BASE=localhost/hdfilter-base --tag hdfilter-gateway \
+  --file deploy/gateway.Dockerfile --ignorefile deploy/gateway.Dockerfile.dockerignore .
+gateway=$(buildah from --pull-never hdfilter-gateway)
+# It has confined a decoder by the time that it prints its address.
+buildah run "$gateway" -- timeout --preserve-status 5 hdfilter serve --http 127.0.0.1:0
+buildah rm "$gateway" >/dev/null

@@ -133,7 +133,7 @@ class RoutedExchange : public Exchange {
 
   absl::Status Authenticate() const {
     const std::string given = request_.Header("authorization");
-    const absl::Status status = gateway_.credentials.Authenticate(given);
+    absl::Status status = gateway_.credentials.Authenticate(given);
     if (status.ok() || !given.empty()) return status;
     return absl::UnauthenticatedError(
         "this gateway needs a token: send \"Authorization: Bearer TOKEN\"");

@@ -31,6 +31,7 @@ import { find } from "./dom.js";
  * @property {{noise_summary: string}} parameters
  * @property {{psnr_db: number | string, rmse: number, peak: number}} error
  * @property {{compute_seconds: number}} timing
+ * @property {{psnr_db: number | string}} [assessment]
  * @property {string} filled_pixels
  * @property {string} unfilled_pixels
  * @property {string[]} warnings

@@ -22,6 +22,8 @@ import { capital, round, sentence } from "./words.js";
  */
 
 const SLIDER_STEPS = 100;
+// These show beside the sliders, and all else under "More options".
+const PROMINENT = ["despike", "fill", "guide"];
 /** @type {Record<string, string>} */
 const TITLES = {
   nlm: "Non-local means",
@@ -219,18 +221,16 @@ export class Controls {
     const places = { main: [], more: [], reading: [], output: [] };
     for (const parameter of this.#parameters) {
       const role = this.#role(parameter);
-      const isSwitch = parameter.schema.type === "boolean";
+      const { name } = parameter;
       const prominent =
         parameter["x-slider"] ||
-        (isSwitch && parameter["x-group"] === "Filter") ||
-        (isSwitch && parameter["x-group"] === "Guides" && "guide" in this.#files);
+        PROMINENT.includes(name) ||
+        (name === "upsample" && "guide" in this.#files);
       places[role !== "filter" ? role : prominent ? "main" : "more"].push(this.#control(parameter));
     }
-    const companions = Object.entries(this.fields).map(([name, field]) =>
-      this.#companion(name, field),
-    );
-    byId("companions").replaceChildren(...companions.slice(0, 1));
-    places.more.push(...companions.slice(1));
+    for (const [name, field] of Object.entries(this.fields)) {
+      places[PROMINENT.includes(name) ? "main" : "more"].push(this.#companion(name, field));
+    }
     for (const [place, controls] of Object.entries(places))
       byId(`${place}-controls`).replaceChildren(...controls);
     if (focused) document.getElementById(focused)?.focus();

@@ -35,7 +35,10 @@ export function describeFile({ format, shape, channels, rgb, dtype }) {
  * @param {Report} report
  * @param {string} what What was filtered, such as "the visible part".
  */
-export function describeReport({ operation, method, timing, error, parameters, ...counts }, what) {
+export function describeReport(
+  { operation, method, timing, error, parameters, assessment, ...counts },
+  what,
+) {
   const sentences = [`Filtered ${what} in ${duration(timing.compute_seconds)}.`];
   if (operation === "denoise") {
     if (parameters.noise_summary)
@@ -50,6 +53,11 @@ export function describeReport({ operation, method, timing, error, parameters, .
       method === "exact"
         ? "This is the exact filter."
         : "It equals the exact filter where it was checked.",
+    );
+  }
+  if (typeof assessment?.psnr_db === "number") {
+    sentences.push(
+      `Against the clean image it has an estimated PSNR of ${assessment.psnr_db.toFixed(1)} dB.`,
     );
   }
   const [filled, left] = [counts.filled_pixels, counts.unfilled_pixels].map(Number);

@@ -192,7 +192,7 @@ absl::StatusOr<std::shared_ptr<const Patch>> Scene::Filtered(const Settings& set
   if (std::holds_alternative<Denoise>(options.operation) && whole.calibration) {
     result.report.warnings = whole.warnings;
   }
-  const auto patch = std::make_shared<const Patch>(box, std::move(result));
+  auto patch = std::make_shared<const Patch>(box, std::move(result));
   lock.lock();
   // One pixel's spectrum does not displace the picture.
   if (box.shape != Point{1, 1, 1}) std::tie(patch_settings_, patch_) = std::tie(key, patch);
