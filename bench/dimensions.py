@@ -1,5 +1,7 @@
 """The parts of the speed benchmark whose guides or inputs have many dimensions."""
 
+import time
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,7 +12,7 @@ import peers
 from library import Array, psnr
 from markdown_table import row, table
 from peers import Timed, in_turn
-from runs import Call, Setting, both_widths, mirrored, nlm, noisy, ours
+from runs import Call, Setting, both_widths, grey, mirrored, nlm, noisy, ours
 
 # Within 0.3 dB of the best strength for noise of 25 on Kodak 3.
 FFMPEG_STRENGTH = 14
@@ -19,7 +21,7 @@ FFMPEG_STRENGTH = 14
 def patches(images: list[Array]) -> None:
     """NLM on noise of 25. Each cell has the milliseconds and the PSNR against the clean picture."""
     wheel = peers.Wheel()
-    greys = [np.asarray(image @ [[0.299], [0.587], [0.114]]).round() for image in images]
+    greys = [grey(image) for image in images]
     results = {}
     # OpenCV compares whole patches, so it gets the sigma_range that suits those.
     for label, clean, whole, options in (
@@ -75,14 +77,18 @@ def cubes(_: list[Array]) -> None:
     _beside_exact("CAVE (3, 100)", cave * (255 / cave.max()), **Setting(3, 100).options)
 
 
-def flow(_: list[Array]) -> None:
-    """The recipe for a 3-D flow field, on a jet with noise of 7.5."""
+def jet() -> Array:
+    """A 3-D flow field with noise of 7.5."""
     z, y, x = np.mgrid[:48, :48, :48] - 24
-    jet = np.where(np.hypot(z, y) < 12 + 3 * np.sin(x / 6), 30, -10)
-    field = np.stack([jet, y / 2, -z / 2], axis=-1)
-    field = np.random.default_rng(0).normal(field, 7.5).astype(np.float32)
+    along = np.where(np.hypot(z, y) < 12 + 3 * np.sin(x / 6), 30, -10)
+    field = np.stack([along, y / 2, -z / 2], axis=-1)
+    return np.random.default_rng(0).normal(field, 7.5).astype(np.float32)
+
+
+def flow(_: list[Array]) -> None:
+    """The recipe for a 3-D flow field."""
     _exact_table("Flow field")
-    _beside_exact("48 x 48 x 48 x 3, NLM on 6 components", field, **nlm(60, pca_dims=6))
+    _beside_exact("48 x 48 x 48 x 3, NLM on 6 components", jet(), **nlm(60, pca_dims=6))
 
 
 def class_probabilities(photograph: Array, classes: int = 21) -> Array:
@@ -97,27 +103,35 @@ def class_probabilities(photograph: Array, classes: int = 21) -> Array:
     return np.asarray(weights / weights.sum(-1, keepdims=True), np.float32)
 
 
+def refine(probabilities: Array, rounds: int = 5, strength: float = 10, **options: Any) -> Timed:
+    """The recipe of docs/recipes.md."""
+    start = time.perf_counter()
+    evidence = np.log(np.maximum(probabilities, 1e-6))
+    for _ in range(rounds):
+        scores = evidence + strength * ours(probabilities, **options)[1]
+        probabilities = np.exp(scores - scores.max(-1, keepdims=True))
+        probabilities /= probabilities.sum(-1, keepdims=True)
+    return time.perf_counter() - start, probabilities
+
+
 def dense_crf(_: list[Array]) -> None:
     """One thread. The lattice ignores what lies outside the picture, so the border is clipped."""
     wheel = peers.Wheel()
-    widths = list(both_widths())
-    table("(80, 13)", *(f"{name}, one pass" for name in widths), "PSNR", "pydensecrf", "Its PSNR")
+    table("(80, 13)", "One pass", "PSNR", "Five rounds", "pydensecrf, five rounds", "Its PSNR")
     for number in (4, 5, 15):
         guide = np.ascontiguousarray(data.kodak(number)[:375, :500])
         image = class_probabilities(guide)
         options = Setting(80, 13).options | {"guide": guide, "border": "clip"}
-        calls = {
-            name: partial(call, image) for name, call in both_widths(threads=1, **options).items()
+        calls: dict[str, Callable[[], Timed]] = {
+            "pass": partial(ours, image, threads=1, **options),
+            "recipe": partial(refine, image, threads=1, **options),
+            "peer": partial(wheel.dense_crf, image, guide, 80, 13),
         }
-        turns: dict[str, Timed] = in_turn(
-            calls | {"peer": partial(wheel.dense_crf, image, guide, 80, 13)}, 3
-        )
+        turns = in_turn(calls, 3)
         # The exact filter takes half a minute for the whole, so a few rows stand for it.
         rows = range(10, 375, 30)
         regions = ({"offset": [y, 0], "shape": [1, 500]} for y in rows)
         truth = np.vstack([ours(image, method="exact", region=r, **options)[1] for r in regions])
         times = [f"{1e3 * seconds:.0f} ms" for seconds, _ in turns.values()]
-        own, peers_own = (
-            f"{psnr(turns[n][1][rows], truth, 1):.0f} dB" for n in (widths[0], "peer")
-        )
-        row(f"Kodak {number}", *times[:-1], own, times[-1], peers_own)
+        own, peers_own = (f"{psnr(turns[n][1][rows], truth, 1):.0f} dB" for n in ("pass", "peer"))
+        row(f"Kodak {number}", times[0], own, *times[1:], peers_own)

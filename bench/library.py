@@ -1,11 +1,14 @@
 """Calls the core in this process, on NumPy arrays shaped (*spatial, channels)."""
 
 import ctypes
+import functools
 import json
 import math
 import os
+import runpy
 import sys
 import time
+import types
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,8 +28,16 @@ os.environ.pop("HDFILTER_SERVER", None)
 
 from hdfilter import _backend, _destination, _native, _proto, _settings  # noqa: E402
 
-_library = _native.load(os.environ["HDFILTER_CORE"])
-_CORES, _MEMORY = _native.resources(_library)
+
+@functools.cache
+def _load(checkout: Path) -> tuple[types.SimpleNamespace, ctypes.CDLL]:
+    """A checkout's library, and the module that knows its C interface."""
+    source = checkout / "client/python/src/hdfilter/_native.py"
+    native = types.SimpleNamespace(**runpy.run_path(str(source)))
+    return native, native.load(str(checkout / "build/python/libhdfilter.so"))
+
+
+_CORES, _MEMORY = _native.resources(_load(ROOT)[1])
 _ENUMS = ("method", "range_kernel", "border", "landmark_selection")
 
 
@@ -47,9 +58,12 @@ def run(
     dtype: Any = None,
     threads: int = 0,
     server: str | None = None,
+    core: Path | None = None,
     **options: Any,
 ) -> Result:
     """Filters with the fields of the proto's Options as keywords. Enums go by their CLI names.
+
+    `core` names another checkout, whose library has been built.
 
     run(image, nlm={"sigma_range": [60]}, method="monte-carlo", monte_carlo={"sample_ratio": 0.2})
     """
@@ -76,15 +90,16 @@ def run(
         output, report = backend.filter(call, None)
         seconds = time.perf_counter() - start
     else:
-        report, seconds = _time_library(header, arrays, output, threads)
+        report, seconds = _time_library(core or ROOT, header, arrays, output, threads)
     return Result(output, _as_json(report), seconds)
 
 
 def _time_library(
-    header: bytes, arrays: dict[str, Array], output: Array, threads: int
+    checkout: Path, header: bytes, arrays: dict[str, Array], output: Array, threads: int
 ) -> tuple[_proto.Message, float]:
     """Leaves Python's share of a call out of the time."""
-    call = _native.Call(
+    native, core = _load(checkout)
+    call = native.Call(
         header,
         len(header),
         **{name: array.ctypes.data for name, array in arrays.items()},
@@ -96,7 +111,7 @@ def _time_library(
         threads=threads or _CORES,
     )
     start = time.perf_counter()
-    code, answer = _native.run(_library, call)
+    code, answer = native.run(core, call)
     seconds = time.perf_counter() - start
     if code != 0:
         raise RuntimeError(answer.decode())
@@ -114,10 +129,11 @@ def bilateral(image: Array, sigma_space: float, sigma_range: float, **options: A
     )
 
 
-def allow_avx512(allow: bool) -> str:
+def allow_avx512(allow: bool, core: Path | None = None) -> str:
     """Returns the instruction set that is in use from now on."""
-    _library.HdfilterAllowAvx512(ctypes.c_bool(allow))
-    return str(_library.HdfilterInstructionSet().decode())
+    loaded = _load(core or ROOT)[1]
+    loaded.HdfilterAllowAvx512(ctypes.c_bool(allow))
+    return str(loaded.HdfilterInstructionSet().decode())
 
 
 def has_avx512() -> bool:

@@ -70,7 +70,7 @@ def adaptive_manifolds(image: Array, sigma_space: float, sigma_range: float) -> 
 
 
 class Wheel:
-    """The newest OpenCV wheel and pydensecrf, in a process that has none of Debian's packages."""
+    """The newest OpenCV wheel, Halide and pydensecrf, away from Debian's packages."""
 
     def __init__(self) -> None:
         command = [BUILD / "venv/wheel/bin/python", Path(__file__).with_name("wheel_worker.py")]
@@ -87,6 +87,10 @@ class Wheel:
 
     def nlm(self, image: Array, sigma_range: float) -> Timed:
         return self._call("fastNlMeansDenoising", [image], *_nlm_arguments(image, sigma_range))
+
+    def grid(self, image: Array, sigma_space: int, sigma_range: float) -> Timed:
+        """Halide's bilateral grid, on one thread."""
+        return self._call("grid", [image], sigma_space, sigma_range)
 
     def dense_crf(
         self, image: Array, guide: Array, sigma_space: float, sigma_range: float

@@ -70,6 +70,10 @@ def noisy(image: Array, sigma: float = 25) -> Array:
     return np.asarray(np.clip(image + noise, 0, 255).round(), np.uint8)
 
 
+def grey(image: Array) -> Array:
+    return np.asarray((image @ [[0.299], [0.587], [0.114]]).round(), np.uint8)
+
+
 def mirrored(image: Array, height: int, width: int) -> Array:
     return np.pad(image, ((0, height - len(image)), (0, width - image.shape[1]), (0, 0)), "reflect")
 

@@ -6,6 +6,7 @@ import time
 from typing import Any
 
 import cv2
+import halide_grid
 import numpy as np
 from numpy.typing import NDArray
 from pydensecrf import densecrf
@@ -16,6 +17,14 @@ Array = NDArray[Any]
 def opencv(name: str, image: Array, *arguments: Any) -> tuple[float, Array]:
     start = time.perf_counter()
     result = getattr(cv2, name)(image, *arguments)
+    return time.perf_counter() - start, result
+
+
+def grid(image: Array, sigma_space: int, sigma_range: float) -> tuple[float, Array]:
+    apply = halide_grid.compiled(sigma_space, sigma_range)
+    plane = np.ascontiguousarray(image[..., 0])
+    start = time.perf_counter()
+    result = apply(plane)
     return time.perf_counter() - start, result
 
 
@@ -46,6 +55,7 @@ print(cv2.__version__, flush=True)
 for line in sys.stdin:
     name, files, numbers = json.loads(line)
     arguments = [*map(np.load, files), *numbers]
-    seconds, result = dense_crf(*arguments) if name == "dense_crf" else opencv(name, *arguments)
+    own: dict[str, Any] = {"dense_crf": dense_crf, "grid": grid}
+    seconds, result = own[name](*arguments) if name in own else opencv(name, *arguments)
     np.save(files[0], result)
     print(seconds, flush=True)
