@@ -21,7 +21,7 @@ from filling import filling
 from library import BUILD, Array, psnr
 from markdown_table import row, table
 from peers import Timed, in_turn
-from runs import HEADLINE, Setting, both_widths, mean_times, mirrored, nlm, noisy, ours, server
+from runs import HEADLINE, Setting, both_widths, grey, mean_times, mirrored, nlm, noisy, ours, server
 
 
 def race(
@@ -75,6 +75,19 @@ def photographs(images: list[Array]) -> None:
         table(title, *results[str(HEADLINE)])
         for label, figures in results.items():
             row(label, *(f"{pair[column]:.{digits}f}" for pair in figures.values()))
+
+
+def greys(images: list[Array]) -> None:
+    """On one thread, beside the bilateral grid."""
+    setting = Setting(10, 30)
+    calls: dict[str, Callable[[Array], Timed]] = {
+        f"hdfilter at {db} dB": partial(ours, threads=1, target_psnr_db=db, **setting.options)
+        for db in (50, 40)
+    }
+    calls["Halide's grid"] = partial(peers.Wheel().grid, sigma_space=10, sigma_range=30)
+    table(f"Grey Kodak {setting}", "Milliseconds", "PSNR, dB")
+    for name, (ms, decibels) in race([grey(image) for image in images], setting, calls).items():
+        row(name, f"{ms:.1f}", f"{decibels:.0f}")
 
 
 def python(images: list[Array]) -> None:
@@ -181,11 +194,7 @@ def scaling(images: list[Array]) -> None:
     gain = mean_ratio(images, partial(headline, threads=1), partial(headline, threads=2))
     rates = json.loads(subprocess.check_output(BUILD / "bench/bench_loops"))
     row("Gain from a second thread", f"{gain:.2f}")
-    row("The same for a loop of multiply-adds", f"{rates.pop('peak_on_two') / rates['peak']:.2f}")
-
-    table("Loop, on one core", "Multiply-adds a second", "Share of the peak")
-    for name, rate in rates.items():
-        row(name, f"{rate / 1e9:.0f} G", f"{rate / rates['peak']:.0%}")
+    row("The same for a loop of multiply-adds", f"{rates['peak_on_two'] / rates['peak']:.2f}")
 
 
 def memory(_: list[Array]) -> None:
@@ -248,6 +257,7 @@ def plot(images: list[Array]) -> None:
 def main() -> None:
     every = (
         photographs,
+        greys,
         patches,
         cubes,
         dense_crf,

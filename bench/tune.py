@@ -1,131 +1,70 @@
-"""Fits the constants of core/auto/cost_model.h or risk_model.h, as docs/auto.md describes."""
+"""Sets the prices or the risks of auto's routes beside what they predict. See docs/auto.md."""
 
 import argparse
-import itertools
 import subprocess
+from collections import defaultdict
 from collections.abc import Iterator
 
 import data
 import numpy as np
-import scipy.optimize
-from library import BUILD, Array, bilateral
+from library import BUILD, Array
 from markdown_table import row, table
+from runs import grey, noisy
 
-# Errors and risks, in tolerances, decide nothing below the first of these, and above the second
-# they all lead to a repair. Neither kind may pull on the fit.
-NEGLIGIBLE = 0.1
-HOPELESS = 1000
-# The low-rank route's threshold for repairs, in tolerances.
-THRESHOLD = 9
-# Pixels whose error is below one tolerance are thinned to this share, and weighted.
-KEPT_SHARE = 0.05
+Request = tuple[str, Array, Array | None, tuple[float, float, int]]
+"""The kind of data, the input, its guide, and the first three arguments of tuning/routes.cc."""
+
+BILATERAL = -1
 
 
-def fit_cost() -> None:
-    """Least squares on the relative error of each time, with no constant below 0."""
-    lines = [line.split(",") for line in run("tune_cost").decode().splitlines()]
-    names, now = lines[0][2:], np.array(lines[1][2:], float)
-    pieces = np.array([line[0] for line in lines[2:]])
-    numbers = np.array([line[1:] for line in lines[2:]], float)
-    relative = numbers[:, 1:] / numbers[:, :1]
-    norms = np.linalg.norm(relative, axis=0)
-    seconds = scipy.optimize.nnls(relative / norms, np.ones(len(relative)))[0] / norms
-    unit = seconds[names.index("exact_rows")]
-    print(f"One thread does {1 / unit:.2g} units of work a second.")
-    show(names, now, seconds / unit)
-    table("Piece", "Timings", "Price over time, lowest", "Median", "Highest")
-    for piece in dict.fromkeys(pieces):
-        ratios = relative[pieces == piece] @ seconds
-        row(piece, f"{len(ratios)}", *(f"{x:.2f}" for x in np.quantile(ratios, [0, 0.5, 1])))
+def requests() -> Iterator[Request]:
+    """The benchmarks use the other Kodak photographs."""
+    for number, sigmas in zip((1, 4, 7, 10), ((2, 30), (5, 15), (10, 40), (20, 25)), strict=True):
+        photograph = data.kodak(number)
+        for kind, image in ("colour", photograph), ("grey", grey(photograph)):
+            yield kind, image, None, (*sigmas, BILATERAL)
+    flash = data.picture("guided/carpet_flash.jpg")
+    motorcycle = data.picture("guided/motorcycle_left.png")[..., :3]
+    for space in (3, 10):
+        yield "guided", data.picture("guided/carpet_noflash.jpg"), flash, (space, 20, BILATERAL)
+        yield "guided", data.depth(), motorcycle, (space, 20, BILATERAL)
+        yield "cube", data.cave(), None, (space, 25000, BILATERAL)
+    yield "volume", data.spm152()[40:136, 64:160, 44:172], None, (3, 20, BILATERAL)
+    for dims in (0, 25):
+        yield "NLM", noisy(data.kodak(13)), None, (10, 150, dims)
 
 
-def training_images() -> Iterator[tuple[Array, Array | None]]:
-    """Inputs and their guides. The accuracy suite marks which of its groups are not among them."""
-    for number in range(1, 19, 3):
-        yield data.kodak(number), None
-    yield data.picture("classic/barbara512.png"), None
-    yield data.picture("guided/carpet_noflash.jpg"), data.picture("guided/carpet_flash.jpg")
-    yield data.depth(), None
-    yield data.disparity(), data.picture("guided/motorcycle_left.png")
-    yield data.cave()[128:384, 128:384], None
-    yield data.spm152()[40:136, 64:160, 44:172], None
-
-
-def risk_rows(columns: int) -> Iterator[Array]:
-    """The table of tuning/risk.cc, after a column for the row's weight."""
-    random = np.random.default_rng(0)
-    for turn, (image, guide) in enumerate(training_images()):
+def measure() -> dict[tuple[str, str], Array]:
+    """For each route and kind of data, the rows that tuning/routes.cc prints."""
+    found = defaultdict(list)
+    for kind, image, guide, settings in requests():
         tensors = [image] if guide is None else [image, guide]
-        peaks = [bilateral(t, 0, 1, calibrate_only=True).report["error"]["peak"] for t in tensors]
+        channels = image.shape[-1], 0 if guide is None else guide.shape[-1]
+        arguments = map(str, (*settings, *channels, *image.shape[:-1]))
         samples = b"".join(tensor.astype(np.float32).tobytes() for tensor in tensors)
-        spaces = (2, 3) if image.ndim == 4 else (3, 5, 10)
-        for i, (space, share) in enumerate(itertools.product(spaces, (0.02, 0.06, 0.16, 0.4))):
-            lorentz = int((turn + i) % 7 == 0)
-            channels = (image.shape[-1], 0 if guide is None else guide.shape[-1])
-            request = (space, share * peaks[-1], lorentz, peaks[0], *channels, *image.shape[:-1])
-            rows = np.frombuffer(run("tune_risk", *request, given=samples), np.float32)
-            rows = rows.reshape(-1, columns)
-            share_kept = np.where(rows[:, 0] > 1, 1, KEPT_SHARE)
-            kept = random.random(len(rows)) < share_kept
-            # Every request counts alike, however large its tiles are.
-            weights = 1 / share_kept[kept] / len(rows)
-            yield np.column_stack([weights, rows[kept]])
+        command = [str(BUILD / "bench/tune_routes"), *arguments]
+        for line in subprocess.check_output(command, input=samples).decode().splitlines():
+            route, *numbers = line.split(",")
+            found[route, kind].append(numbers)
+    return {key: np.array(found[key], float) for key in sorted(found)}
 
 
-def fit_risk() -> None:
-    """Minimises (error / risk)^2 / 2 + log(risk), with errors and risks both being squares.
-
-    That is the likelihood for a normal error, but with its first term squared, since a risk that is
-    too low lets a wrong pixel stand and one that is too high only costs a repair.
-    """
-    listing = dict(line.split() for line in run("tune_risk").decode().splitlines())
-    names, now = list(listing), np.array(list(listing.values()), float)
-    rows = np.concatenate(list(risk_rows(len(names) + 2)))
-    weights, errors, changes = rows[:, :3].T
-    terms, rough_errors, rough_risks = np.asfortranarray(rows[:, 3:-2]), rows[:, -2], rows[:, -1]
-    free = np.array([not name.endswith("guard") and name != "rough" for name in names])
-    capped = np.minimum(errors, HOPELESS) + NEGLIGIBLE
-
-    def risks(constants: Array) -> Array:
-        return np.asarray(terms @ constants[:-2] * (1 + constants[-2] * changes))
-
-    def loss(constants: Array) -> float:
-        variances = 1 / (1 / risks(constants) + 1 / HOPELESS) + NEGLIGIBLE
-        return float(np.average((capped / variances) ** 2 / 2 + np.log(variances), 0, weights))
-
-    def with_free(logarithms: Array, others: Array) -> Array:
-        constants = others.copy()
-        constants[free] = np.exp(logarithms)
-        return constants
-
-    # The guards come on top of the fit. Within it they would displace the other terms.
-    start = np.log(now[free])
-    best = scipy.optimize.minimize(lambda x: loss(with_free(x, 0 * now)), start, tol=1e-4)
-    fitted = with_free(best.x, now)
-    # Rough weights' risks are to add up to their errors. A few huge ones must not decide that.
-    damped = weights / np.maximum(rough_risks, HOPELESS)
-    fitted[-1] = damped @ rough_errors / (damped @ rough_risks)
-    show(names, now, fitted)
-    table("Constants", "Loss", "Pixels to repair", "Mean error left", "Worst error left")
-    for label, constants in (("now", now), ("fitted", fitted)):
-        repaired = risks(constants) > THRESHOLD
-        left = np.where(repaired, 0, errors)
-        share, mean = (np.average(each, 0, weights) for each in (repaired, left))
-        row(label, f"{loss(constants):.3f}", f"{share:.1%}", f"{mean:.2f}", f"{left.max():.0f}")
-
-
-def run(program: str, *arguments: object, given: bytes = b"") -> bytes:
-    command = [str(BUILD / "bench" / program), *map(str, arguments)]
-    return subprocess.run(command, input=given, stdout=subprocess.PIPE, check=True).stdout
-
-
-def show(names: list[str], now: Array, fitted: Array) -> None:
-    table("Constant", "Now", "Fitted")
-    for name, old, new in zip(names, now, fitted, strict=True):
-        row(name, f"{old:.3g}", f"{new:.2g}")
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("model", choices=["cost", "risk"])
+    is_cost = parser.parse_args().model == "cost"
+    runs = measure()
+    exact = np.concatenate([rows for (route, _), rows in runs.items() if route == "exact"])
+    unit = np.median(exact[:, 0] / exact[:, 1])
+    title = "Time over price" if is_cost else "Error over risk"
+    table("Route", "Data", "Runs", f"{title}, lowest", "Median", "Highest")
+    for (route, kind), rows in runs.items():
+        seconds, prices, errors, risks = rows.T
+        ratios = seconds / prices / unit if is_cost else errors[risks > 0] / risks[risks > 0]
+        if len(ratios):
+            figures = np.quantile(ratios, [0, 0.5, 1])
+            row(route, kind, f"{len(ratios)}", *(f"{x:.2f}" for x in figures))
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("model", choices=["cost", "risk"])
-    {"cost": fit_cost, "risk": fit_risk}[parser.parse_args().model]()
+    main()

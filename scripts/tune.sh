@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
-# Fits the constants of auto's cost model or risk model again: ./dev tune cost|risk
+# Sets auto's prices or risks beside what they predict: ./dev tune cost|risk
 source scripts/common.bash
 
 need_list bench
-build hdfilter_python tune_cost tune_risk
+build hdfilter_python tune_routes
 exec /usr/bin/python3 bench/tune.py "$@"

@@ -1,6 +1,6 @@
-// Makes the reported error trustworthy where a few tiles hold most of it.
+// Looks closer where a few tiles hold most of the error.
 //
-// A tile's check has enough samples to judge that tile. The report needs a few hundred samples of
+// A tile's check has enough samples to judge that tile. The report needs over a hundred samples of
 // the error, and gets them only if it is spread over many tiles. Whether it is, no tile can know
 // while the others are running. So the tiles that turn out to matter are filtered once more, with
 // the same result, and checked at more pixels.
@@ -12,8 +12,9 @@
 
 namespace hdfilter::internal {
 
-// Returns the error of all tiles, which have been filtered.
-SampledError Audit(AutoRun& run);
+// Updates the run's records once all tiles are filtered. Unless the run streams, it refines and
+// writes again any tile that it finds over its tolerance.
+void Audit(AutoRun& run);
 
 }  // namespace hdfilter::internal
 

@@ -2,219 +2,218 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
+#include <map>
 
-#include "core/auto/cost_model.h"
-#include "core/base/parallel.h"
-#include "core/base/subnormals.h"
-#include "core/base/tiling.h"
-#include "core/exact/method.h"
-#include "core/kernels/risk.h"
-#include "core/tiles/tile_size.h"
+#include "core/auto/axis_maps.h"
+#include "core/auto/cell_risk.h"
+#include "core/auto/patch_filter.h"
+#include "core/auto/patch_price.h"
 
 namespace hdfilter::internal {
 namespace {
 
-// The sides of the cells, in sigmas. The error falls as about the fourth power of the side.
-constexpr double kLargestSide = 0.8;
-constexpr double kSmallestSide = 0.25;
-constexpr double kLeastShrinking = 0.85;
-// The pilot's error may be this share of the tolerance.
-constexpr double kPilotShare = 0.35;
-// The least share that counts falls in steps of this many halvings, for as long as that leaves less
-// than kWorthwhile of the error.
-constexpr float kLogShareStep = 2;
-constexpr double kWorthwhile = 0.75;
-// In a photograph, this many of the cells in a box of positions count for a pixel.
-constexpr double kUsualColours = 8;
-// A cell lies inside a pixel's window or outside as a whole, which needs light weights at its edge.
-constexpr double kLeastRadiusInSigmas = 2.5;
-constexpr double kMostBytes = 16 << 20;
-// A weighted pixel that gets less than this, over what a typical giver can give, gets it from the
-// far sides of cells, where they are least like their pixels. It is repaired.
-constexpr float kLeastWeight = 0.5F;
-// The cells of a smooth surface differ little, but misplace its slope. So no pixel counts as having
-// less than this share of the tile's variance.
-constexpr double kLeastVarianceShare = 0.02;
-// Batches are drawn from parts of a tile of about this side, in sigmas. A batch has one window, so
-// a larger side would show.
-constexpr double kPartSide = 0.4;
-constexpr int64_t kMostPartPixels = 4096;
-// A batch needs about this many times the cells that one of its pixels does.
-constexpr double kCellsOverOnePixels = 1.6;
+// A tile grows until its halo adds no more than this share, or it has the most pixels. Wider
+// windows get tiles of their own size.
+constexpr double kHaloShare = 0.7;
+constexpr int64_t kLeastTilePixels = 1 << 15;
+constexpr int64_t kMostImageTilePixels = 1 << 17;
+constexpr int64_t kMostVolumeTilePixels = 1 << 19;
+// The cells in a block of a detailed photograph.
+constexpr double kUsualCells = 8;
 
-Vec3 PartSize(const Spec& spec) {
-  Vec3 size;
+// A cell is skipped where it gives less than so many pixels would, times the error of the level.
+constexpr double kNegligiblePixels = 0.1;
+// One more landmark is taken to save the repair of this share of the pixels that need one.
+constexpr double kSavedShare = 0.6;
+// Giving up loses what was spent, so the route goes on up to this many times the rival's price.
+constexpr double kGivingUp = 1.2;
+// A pilot may take this share of the least price, and is of no use with fewer pixels.
+constexpr double kPilotShare = 0.05;
+constexpr double kFewestPilotPixels = 8;
+
+// Neighbouring parts are alike. So a failure makes the next ones start with this much of the
+// caution, which recovers from part to part. A surprise fades as this power.
+constexpr double kSetback = 0.7;
+constexpr double kRecovery = 1.05;
+constexpr double kLeastStartCaution = 0.2;
+constexpr double kFading = 0.85;
+// Below this caution no level has helped.
+constexpr double kLeastCaution = 1e-6;
+
+Vec3 ChooseTile(const Spec& spec) {
+  double window = 1;
   for (const int axis : {kZ, kY, kX}) {
-    const CellAxis along(spec, axis);
-    size[axis] =
-        along.radius() == 0 ? 1 : 8 * std::max(1L, std::lround(kPartSide * along.sigma() / 8));
+    window *= std::clamp<double>(2.0 * spec.window[axis].reach(), 1, spec.shape[axis]);
   }
-  while (Volume(size) > kMostPartPixels) *std::ranges::max_element(size) /= 2;
-  return size;
-}
-
-// Up to a factor, the risk of pixel `i` of a batch. It grows with the variance of the values that
-// the pixel gets, and is larger where it gets few.
-float Rarity(const Tile& tile, Rows<const float> sums, size_t i) {
-  const float total = sums[0][i];
-  const double variance = sums[tile.block.channels() + 1][i] / total -
-                          tile.Square([&](int64_t c) { return sums[c + 1][i] / total; });
-  const double least = kLeastVarianceShare * tile.contrast.variance() + kMinRisk;
-  return static_cast<float>((variance > least ? variance : least) / std::sqrt(total));
-}
-
-int64_t MostCells(const Spec& spec) {
-  // Records are in a vector that may be half empty, and is copied when it grows.
-  const int64_t dims = 3 + spec.guide_planes;
-  return static_cast<int64_t>(kMostBytes / sizeof(float) /
-                              (3 * (2 * dims + spec.value_planes + 2) + dims + 8));
-}
-
-}  // namespace
-
-std::optional<double> UsualCellsPrice(const Spec& spec, const Vec3& size) {
-  if (spec.kernel != RangeKernel::kGaussian || spec.guide_planes > kMostCellDims)
-    return std::nullopt;
-  double near = kUsualColours;
-  double all = kUsualColours;
-  for (const int axis : {kZ, kY, kX}) {
-    const CellAxis along(spec, axis);
-    const auto radius = static_cast<double>(along.radius());
-    const bool light_edge = along.sigma() > 0 && radius >= kLeastRadiusInSigmas * along.sigma();
-    if (radius > 0 ? !light_edge : along.pitch() > 1) return std::nullopt;
-    const double side = std::max(radius > 0 ? kLargestSide * along.sigma() : 0, along.pitch());
-    near *= 1 + 2 * radius / side;
-    all *= (static_cast<double>(size[axis]) + 2 * radius) / side;
+  const bool deep = spec.window[kZ].reach() > 0;
+  const double most = std::max<double>(deep ? kMostVolumeTilePixels : kMostImageTilePixels, window);
+  for (int64_t pixels = kLeastTilePixels;; pixels *= 2) {
+    const Vec3 tile = ShapeOf(spec, pixels);
+    double halo = 1;
+    for (const int axis : {kZ, kY, kX}) {
+      halo *= std::min<double>(tile[axis] + 2.0 * spec.window[axis].reach(), spec.shape[axis]) /
+              tile[axis];
+    }
+    if (halo <= 1 + kHaloShare || 2.0 * pixels > most) return tile;
   }
-  if (all > static_cast<double>(MostCells(spec))) return std::nullopt;
-  return MakingCellsPrice(spec, size) + CellsPrice(spec, Volume(size), all, near);
 }
 
-Vec3 CellTile(const Spec& spec) {
-  Vec3 wanted = ExactTile(spec);
-  for (const int axis : {kZ, kY, kX})
-    wanted[axis] = std::max(wanted[axis], 2 * CellAxis(spec, axis).radius());
-  return FitTile(spec, wanted, [&](const Vec3& tile) { return TileBytes(spec, tile); });
-}
-
-double CellBytes(const Spec& spec) {
-  // The sums of one box's cells, as doubles.
-  constexpr double kBytesPerPlane = 64 << 10;
-  return kMostBytes + kBytesPerPlane * (3.0 * spec.guide_planes + spec.value_planes + 12);
-}
-
-Box CellRoute::Needs(const Tile& tile) const {
-  return Sources(tile.job.scene.spec().window, tile.box());
-}
-
-double CellRoute::Price(const Tile& tile) const {
-  return UsualCellsPrice(tile.job.scene.spec(), Size(tile.box()))
-      .value_or(std::numeric_limits<double>::max());
-}
-
-std::optional<Outcome> CellRoute::Run(Tile& tile, const Attempt& attempt) {
-  const Spec& spec = tile.job.scene.spec();
-  const auto shrink = [&](double excess) {
-    side_ *= std::min(std::pow(excess, -0.25), kLeastShrinking);
-    least_log_share_ -= kLogShareStep;
-  };
-  tile.Survey();
-  if (attempt.failures == 0) {
-    tile.RunPilot();
-    side_ = kLargestSide;
-    least_log_share_ = kFirstLogShare;
-  } else {
-    shrink(2 * attempt.excess);
-  }
-  double price = 0;
-  while (true) {
-    if (!(side_ >= kSmallestSide)) return std::nullopt;
-    tile.job.monitor.Spend(MakingCellsPrice(spec, Size(tile.box())));
-    const bool made = cells_.Make(tile, side_, MostCells(spec), tile.contrast.mean());
-    if (made) price = ChooseLeastShare(tile);
-    tile.clock->Lap("cells");
-    if (!made || price > attempt.rival_price) return std::nullopt;
-    if (error_ <= kPilotShare * tile.tolerance) break;
-    shrink(error_ / (kPilotShare * tile.tolerance));
-  }
-
-  tile.job.monitor.Spend(price);
-  tile.risks.Fill(0);
-  tile.changes->planes.Fill(0);
-  const Tiling parts(tile.box(), PartSize(spec));
-  std::vector sums(Workers(parts.count()), CellSums(tile, cells_, least_log_share_));
-  ParallelFor(parts.count(),
-              [&](int64_t part, int worker) { Filter(tile, parts[part], sums[worker]); });
-  tile.clock->Lap("filter");
-  tile.ListRisky(kMaxRisk / 2, risky_);
-  if (tile.RepairsPrice(risky_) > attempt.rival_price) return std::nullopt;
-  tile.Repair(risky_);
-  return Outcome{.work = price, .tally = {.direct_pixels = std::ssize(risky_)}};
-}
-
-double CellRoute::ChooseLeastShare(const Tile& tile) {
-  double price = Foresee(tile);
-  double earlier = std::numeric_limits<double>::infinity();
-  while (error_ > kPilotShare * tile.tolerance && error_ < kWorthwhile * earlier) {
-    earlier = error_;
-    least_log_share_ -= kLogShareStep;
-    price = Foresee(tile);
+// For a pixel at level 0.
+double PixelPrice(const Spec& spec, const Options& options, double cells_per_block) {
+  const Fineness fineness = FinenessOf(spec, options.target_psnr_db, 0);
+  double price = kDeclined;
+  for (const PatchPrice& patch : ListPatches(spec, fineness, CellPart(spec))) {
+    price =
+        std::min(price, patch.Guess(std::min<double>(cells_per_block, Volume(fineness.block)), 1));
   }
   return price;
 }
 
-double CellRoute::Foresee(const Tile& tile) {
-  const Block& block = tile.block;
-  const float least = kLeastWeight * TypicalGives(block);
-  const auto pixels = static_cast<double>(tile.pilot.size());
-  CellSums sums(tile, cells_, least_log_share_);
-  double cells = 0;
-  double repairs = 0;
-  error_ = rarity_ = 0;
-  for (const Tile::PilotPixel& pixel : tile.pilot) {
-    const auto compare = [&](std::span<const CellSums::Pixel> one, Rows<const float> found) {
-      const float total = *found[0];
-      if (total < least) {
-        repairs += static_cast<double>(tile.valid) / pixels;
-        return;
-      }
-      rarity_ += Rarity(tile, found, 0) / pixels;
-      error_ += tile.Square([&](int64_t c) {
-        const float own = block.values[c][one[0].in_block] - tile.contrast.mean()[c];
-        return *found[c + 1] / total - own - pixel.changes[c];
-      }) / pixels;
-    };
-    cells += kCellsOverOnePixels * static_cast<double>(sums.Sum(BoxOf(pixel.position), compare)) /
-             pixels;
+class CellRoute : public Route {
+ public:
+  explicit CellRoute(Tile& tile)
+      : tile_(tile),
+        least_price_(PixelPrice(tile.spec(), tile.job.options, 1)),
+        cells_(tile),
+        maps_(tile.spec().window, tile.job.monitor),
+        landmarks_(tile),
+        filter_(tile, landmarks_) {
+    for (int level = 0; level < kLevels; ++level) {
+      levels_[level] = FinenessOf(tile.spec(), tile.job.options.target_psnr_db, level);
+    }
   }
-  const Spec& spec = tile.job.scene.spec();
-  return CellsPrice(spec, tile.valid, static_cast<double>(cells_.table().count), cells) +
-         repairs * PixelPrice(spec, tile.box());
+
+  void Begin() override {
+    cells_.Clear();
+    surprise_ = start_caution_ = 1;
+  }
+
+  double Price(const Part& part) override {
+    if (part.caution < kLeastCaution) return kDeclined;
+    if (!part.tried) start_caution_ = std::min(1.0, start_caution_ * kRecovery);
+    if (part.caution < 1) start_caution_ = std::max(start_caution_ * kSetback, kLeastStartCaution);
+    risks_.emplace(tile_, part.box(), part.tried ? part.movement : Foresee(part),
+                   std::min(part.caution * std::sqrt(start_caution_), start_caution_));
+    const auto level =
+        std::ranges::find_if(levels_, [&](const Fineness& each) { return risks_->Allows(each); });
+    if (level == levels_.end()) return kDeclined;
+    fineness_ = &*level;
+
+    const auto [entry, is_new] = patches_.try_emplace({fineness_, Size(part.box())});
+    if (is_new) entry->second = ListPatches(tile_.spec(), *fineness_, Size(part.box()));
+    if (entry->second.empty()) return kDeclined;
+    cells_.Use(static_cast<int>(level - levels_.begin()), *fineness_);
+    cells_per_block_ = std::max(1.0, cells_.Sample(part.box()));
+    surprise_ = std::pow(surprise_, kFading);
+    const auto guess = [&](const PatchPrice& patch) {
+      return patch.Guess(cells_per_block_, surprise_);
+    };
+    patch_ = &*std::ranges::min_element(entry->second, {}, guess);
+    return guess(*patch_) * static_cast<double>(Volume(Size(part.box())));
+  }
+
+  std::optional<Outcome> Run(Part& part, double rival_price) override {
+    const Tiling patches(part.box(), patch_->size());
+    const CellRisk model = risks_->Model(*fineness_);
+    Outcome outcome = {.ripples = Ripples(tile_.spec()), .guessed_tolerance = risks_->tolerance()};
+    for (int64_t i = 0; i < patches.count(); ++i) {
+      const double allowed = kGivingUp * rival_price / static_cast<double>(patches.count() - i);
+      const std::optional<double> work = FilterPatch(patches[i], model, allowed, part);
+      if (!work) return std::nullopt;
+      outcome.work += *work;
+      outcome.landmark_sets += 1;
+      outcome.landmarks += landmarks_.count();
+    }
+    return outcome;
+  }
+
+ private:
+  // Where tolerances can differ much, a few exact pixels tell more than the part before does.
+  Movement Foresee(const Part& part) {
+    const double affordable = kPilotShare * least_price_ * part.valid / tile_.pixel_price;
+    if (tile_.target.IsEven() || tile_.spec().fills || affordable < kFewestPilotPixels)
+      return part.movement;
+    return tile_.Foresee(part, affordable);
+  }
+
+  // Returns its work, or nothing if that would be more than is `allowed`.
+  std::optional<double> FilterPatch(const Box& patch, const CellRisk& model, double allowed,
+                                    Part& part) {
+    const double sorting = patch_->Sorting(cells_per_block_);
+    tile_.job.monitor.Spend(sorting);
+    std::optional<NearCells> near = cells_.Near(patch);
+    tile_.clock->Lap("cells");
+    if (!near) return std::nullopt;
+    near->least_log = static_cast<float>(
+        std::log2(kNegligiblePixels * fineness_->error * model.mean_gives + kMinRisk));
+    const auto cells = static_cast<double>(cells_.listed());
+
+    LandmarkGoal goal = risks_->Goal();
+    goal.spare = static_cast<int64_t>(patch_->Landmark() / patch_->Repair(cells) / kSavedShare);
+    goal.most = patch_->most_landmarks();
+    while (goal.most > 0 && patch_->Total(cells, goal.most, 0) > allowed)
+      goal.most -= 1 + goal.most / 4;
+    landmarks_.Choose(patch, goal);
+    tile_.clock->Lap("landmarks");
+    const double needed = landmarks_.count() + landmarks_.repairs() / 4.0;
+    surprise_ =
+        std::sqrt(surprise_ * std::max(1.0, needed / patch_->GuessLandmarks(cells_per_block_)));
+    const double work = patch_->Total(cells, landmarks_.count(), landmarks_.repairs());
+    if (work > allowed) return std::nullopt;
+    tile_.job.monitor.Spend(work);
+
+    // Fewer risky pixels than this are cheaper to filter exactly.
+    const auto fewest =
+        1 + static_cast<int64_t>(kLanes * patch_->Repair(cells) / tile_.pixel_price);
+    filter_.Filter(*near, maps_.Get(patch, cells_.axes(), *fineness_), model, fewest, part);
+    tile_.clock->Lap("filter");
+    return work + sorting;
+  }
+
+  Tile& tile_;
+  double least_price_;
+  std::array<Fineness, kLevels> levels_;
+  std::map<std::pair<const Fineness*, Vec3>, std::vector<PatchPrice>> patches_;
+  Cells cells_;
+  AxisMaps maps_;
+  PatchLandmarks landmarks_;
+  PatchFilter filter_;
+  // What the tile's earlier parts have shown: by how much they needed more landmarks than was
+  // guessed, and the caution to start with.
+  double surprise_ = 1;
+  double start_caution_ = 1;
+  // What Price chose for the part at hand.
+  std::optional<CellRisks> risks_;
+  const Fineness* fineness_ = nullptr;
+  const PatchPrice* patch_ = nullptr;
+  double cells_per_block_ = 0;
+};
+
+std::optional<Offer> MakeOffer(const Spec& spec, const Options& options) {
+  if (options.target_psnr_db > kHighestTargetDb) return std::nullopt;
+  return Offer{.least_price = PixelPrice(spec, options, 1),
+               .usual_price = PixelPrice(spec, options, kUsualCells),
+               .dependable = false,
+               .part = CellPart(spec),
+               .tile = ChooseTile(spec)};
 }
 
-void CellRoute::Filter(Tile& tile, const Box& part, CellSums& sums) const {
-  const FlushSubnormals flush;
-  const Block& block = tile.block;
-  const float least = kLeastWeight * TypicalGives(block);
-  const auto scale = static_cast<float>(rarity_ > 0 ? error_ / rarity_ : 0);
-  sums.Sum(part, [&](std::span<const CellSums::Pixel> pixels, Rows<const float> found) {
-    const float* totals = found[0];
-    for (size_t i = 0; i < pixels.size(); ++i) {
-      tile.risks[0][pixels[i].in_tile] =
-          totals[i] < least ? kMaxRisk
-                            : std::min(scale * Rarity(tile, found, i) + kMinRisk, kMaxRisk);
-    }
-    for (int64_t c = 0; c < block.channels(); ++c) {
-      const float* values = block.values[c];
-      const float mean = tile.contrast.mean()[c];
-      float* changes = tile.changes->planes[c];
-      for (size_t i = 0; i < pixels.size(); ++i) {
-        changes[pixels[i].in_tile] =
-            found[c + 1][i] / totals[i] - (values[pixels[i].in_block] - mean);
-      }
-    }
-  });
+double Bytes(const Spec& spec, const Vec3& tile, const Vec3& part) {
+  const double pixels = PaddedPixels(part);
+  const double planes = spec.guide_planes + spec.value_planes + 2.0;
+  // The features grow by copying. The guide and the sums have a plane each, and two rows of nodes
+  // are expanded for each landmark. Six arrays hold the sums on their way to the pixels.
+  const double patch =
+      2.5 * std::min<double>(kMostFeatureFloats, kMostLandmarks * pixels) +
+      std::min<double>(2 * kMostFeatureFloats, planes * pixels) +
+      (planes + kMostLandmarks) * (3.0 * kMaxCandidates + 4 * kMostLandmarks) +
+      std::min<double>(8 * kMostPatchFloats, 2 * planes * kMostLandmarks * kLanes) +
+      6 * kMostPatchFloats;
+  return sizeof(float) * (patch + 2 * AxisMaps::kMostFloats) + CellBytes(spec, tile);
 }
+
+}  // namespace
+
+constexpr RouteKind kCellRoute = {"cells", MakeOffer, Bytes, MakeRoute<CellRoute>};
 
 }  // namespace hdfilter::internal

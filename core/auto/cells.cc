@@ -1,168 +1,276 @@
 #include "core/auto/cells.h"
 
 #include <algorithm>
-#include <bit>
 #include <cmath>
-#include <numbers>
-#include <utility>
-
-#include "core/base/tiling.h"
-#include "core/kernels/risk.h"
 
 namespace hdfilter::internal {
 namespace {
 
-// The variance of the kernel 2^-distance^2.
-constexpr double kKernelVariance = std::numbers::log2e / 2;
-// At this distance a weight is 0.
-constexpr double kApart = 16;
-// A box has at most this many cells. More could never be worth their price.
-constexpr size_t kSlots = 1 << 12;
-constexpr uint64_t kHashFactor = 0x9e3779b97f4a7c15;
+// The error of level 0 at the default target, for which a step is about 0.8 sigma. Lower targets
+// start up to kCoarsest times coarser.
+constexpr double kReferenceDb = 50;
+constexpr double kUsualError = 0.021;
+constexpr double kCoarsest = 2;
+
+// The radius of a cell at that level, in the units of Block::guide. Its spread is made up for:
+// fully in a grey input that is its own guide, partly in a colour one, and little under another
+// guide.
+constexpr double kGreyRadius = 0.8;
+constexpr double kColourRadius = 0.6;
+constexpr double kGuidedRadius = 0.5;
+
+// The errors of a window's blocks mostly cancel, so a block can be so many steps wide.
+constexpr double kBlockSteps = 2;
+// Nodes further apart than this cost next to nothing, so they are put twice as close.
+constexpr int64_t kCheapStep = 16;
+
+// The RMS error of a Gaussian that is interpolated at a step of one sigma, over its own RMS.
+constexpr double kErrorAtSigma = 0.031;
+// The error at a jump is narrow, and moves a result this much less than its RMS suggests.
+constexpr double kJumpShare = 0.4;
+
+// The most floats that the cells of a tile take, and the most cells near one patch.
+constexpr int64_t kMostCellFloats = 4 << 20;
+constexpr int64_t kMostNearCells = 1 << 17;
+// Sorting a block takes time that grows as the square of its pixels, at worst.
+constexpr int64_t kMostBlockPixels = 1 << 14;
+constexpr int64_t kMostBlockFloats = kMostCellFloats / 8;
+constexpr int64_t kFloatsPerPoll = 1 << 16;
+
+// Sample takes this many blocks.
+constexpr int kSampledBlocks = 6;
+
+// The error of a window for any step, and with the jump at the window's end.
+double StepError(int64_t radius, double sigma, int64_t step) {
+  const double curved = sigma > 0 ? kErrorAtSigma * (1.0 * step * step - 1) / (sigma * sigma) : 0;
+  const double edge = sigma > 0 ? std::exp(-0.5 * std::pow(radius / sigma, 2)) : 1;
+  const double width = sigma > 0 ? std::min(2.0 * radius + 1, 1.8 * sigma) : 2.0 * radius + 1;
+  return std::hypot(curved, kJumpShare * edge * std::sqrt((step - 1) / (6 * width)));
+}
+
+// Sizes from 8 on are 2 or 3 times a power of two, so that blocks are in step with patches.
+int64_t NextSize(int64_t size) {
+  return size < 6 ? size + 1 : size % 3 == 0 ? size / 3 * 4 : size / 2 * 3;
+}
+
+template <class Fits>
+int64_t LargestSize(const Fits& fits) {
+  int64_t size = 1;
+  while (fits(NextSize(size))) size = NextSize(size);
+  return size;
+}
+
+// See CellShape. It is the mean squared cosine between two steps from a pixel to a neighbour in its
+// cell: 1 if all is shading, and one over the dimensions for white noise.
+float Slenderness(Tile& tile, float radius) {
+  constexpr int kDraws = 128;
+  const Block& block = tile.block.givers();
+  const Box& box = block.layout.box;
+  if (block.dims() == 1) return 1;
+  std::vector<float> last(block.dims());
+  std::vector<float> step(block.dims());
+  double last_square = 0;
+  double aligned = 0;
+  double all = 0;
+  for (int draw = 0; draw < kDraws && box[kX].size() > 1; ++draw) {
+    const Vec3 starts = {box[kZ].size(), box[kY].size(), box[kX].size() - 1};
+    const int64_t at =
+        block.layout.Offset(Absolute(box, Unravel(tile.random.Below(Volume(starts)), starts)));
+    double square = 0;
+    double dot = 0;
+    for (int64_t d = 0; d < block.dims(); ++d) {
+      step[d] = block.guide[d][at + 1] - block.guide[d][at];
+      square += 1.0 * step[d] * step[d];
+      dot += 1.0 * step[d] * last[d];
+    }
+    if (square == 0 || square > 4 * radius * radius) continue;
+    aligned += dot * dot;
+    all += square * std::exchange(last_square, square);
+    std::swap(last, step);
+  }
+  return all > 0 ? static_cast<float>(aligned / all) : 1;
+}
+
+// Blocks of `size` givers, in step with the tile.
+BlockAxis CutAxis(const Spec& spec, int axis, const Range& tile, int64_t size) {
+  const auto& coarse = spec.window[axis].coarse();
+  const Range givers = spec.window[axis].Givers(tile);
+  const int64_t anchor = coarse ? givers.begin : tile.begin;
+  // Folding gives the image's outermost pixel a weight that is unlike its neighbours'.
+  const bool folds = spec.border == Border::kReflect || spec.border == Border::kReplicate;
+  const int64_t last = (coarse ? coarse->coarse_extent() : spec.shape[axis]) - 1;
+  BlockAxis blocks = {{givers.begin}};
+  for (int64_t at = givers.begin; at < givers.end; blocks.edges.push_back(at)) {
+    const int64_t next = at + size - ((at - anchor) % size + size) % size;
+    at = std::min(folds && at == 0     ? 1
+                  : folds && at < last ? std::min(next, last)
+                                       : next,
+                  givers.end);
+  }
+  return blocks;
+}
 
 }  // namespace
 
-CellAxis::CellAxis(const Spec& spec, int axis)
-    : coarse_(spec.window[axis].coarse()),
-      extent_(coarse_ ? coarse_->coarse_extent() : spec.shape[axis]),
-      radius_(coarse_ ? coarse_->radius() : spec.window[axis].radius()),
-      sigma_(coarse_ ? coarse_->sigma() : spec.window[axis].sigma()),
-      border_(spec.border) {}
-
-double CellAxis::scale() const {
-  return radius_ == 0 ? kApart : std::sqrt(kKernelVariance) / sigma_;
-}
-
-Range CellAxis::Reach(const Range& centres) const {
-  const Range reach = coarse_ ? coarse_->Reach(centres) : centres.Grown(radius_);
-  return border_ == Border::kClip ? reach.Within({0, extent_}) : reach;
-}
-
-int64_t CellAxis::Source(int64_t giver, const Range& loaded) const {
-  return loaded.contains(giver) ? giver : Extend(giver, extent_, border_);
-}
-
-bool Cells::Make(const Tile& tile, double side, int64_t most, std::span<const float> means) {
-  const Block& givers = tile.block.givers();
-  axes_.clear();
-  Box reach;
-  Vec3 size;
+Fineness FinenessOf(const Spec& spec, double target_psnr_db, int level) {
+  const double start =
+      std::clamp(std::pow(10, (kReferenceDb - target_psnr_db) / 20), 1.0, kCoarsest);
+  const double scale = std::ldexp(start, -level);
+  const double radius = !spec.self_guided        ? kGuidedRadius
+                        : spec.guide_planes == 1 ? kGreyRadius
+                                                 : kColourRadius;
+  Fineness fineness = {.radius = static_cast<float>(radius * std::sqrt(scale)),
+                       .error = kUsualError * scale};
   for (const int axis : {kZ, kY, kX}) {
-    const CellAxis& along = axes_.emplace_back(tile.job.scene.spec(), axis);
-    reach[axis] = along.Reach(tile.box()[axis]);
-    size[axis] =
-        along.radius() == 0 ? 1 : std::max(1L, std::lround(side * along.sigma() / along.pitch()));
+    const AxisWindow& window = spec.window[axis];
+    const auto& coarse = window.coarse();
+    const int64_t step = LargestSize([&](int64_t size) {
+      return size <= window.reach() &&
+             StepError(window.reach(), coarse ? coarse->sigma() : window.sigma(), size) <=
+                 fineness.error;
+    });
+    fineness.step[axis] = std::max(std::min(step, kCheapStep), step / 2);
+    fineness.block[axis] =
+        std::min(window.MaxGivers(spec.shape[axis]), LargestSize([&](int64_t size) {
+                   return size * (coarse ? coarse->ratio() : 1) <= kBlockSteps * step;
+                 }));
   }
-  const Vec3& shape = tile.job.scene.spec().shape;
-  first_axis_ = shape[kZ] > 1 ? kZ : shape[kY] > 1 ? kY : kX;
-  table_ = {.dims = 3 - first_axis_ + givers.dims(), .channels = givers.channels() + 1};
-  const int64_t stride = 1 + 2 * table_.dims + table_.channels;
-  slots_.assign(kSlots, {});
-  records_.clear();
-  const Tiling boxes(reach, size);
-  for (int64_t i = 0; i < boxes.count(); ++i) {
-    AddBox(tile, boxes[i], side, means);
-    if (taken_.size() == kSlots / 2 || table_.count > most) return false;
+  const CellFormat format = {spec.guide_planes, spec.value_planes + 1};
+  const int64_t most = std::clamp<int64_t>(kMostBlockFloats / format.floats(), 1, kMostBlockPixels);
+  while (Volume(fineness.block) > most) {
+    int64_t& longest = *std::ranges::max_element(fineness.block);
+    longest = DivideUp(longest, 2);
   }
-  table_.records = {records_.data(), stride};
-  outlines_.Resize(1 + table_.dims, table_.count);
-  for (int64_t cell = 0; cell < table_.count; ++cell) {
-    const float* record = table_.records[cell];
-    outlines_[0][cell] = record[0];
-    for (int64_t dim = 0; dim < table_.dims; ++dim) {
-      outlines_[dim + 1][cell] = record[2 + 2 * dim] / record[1 + 2 * dim];
-    }
+  return fineness;
+}
+
+double CellBytes(const Spec& spec, const Vec3& tile) {
+  double givers = 1;
+  for (const int axis : {kZ, kY, kX}) givers *= spec.window[axis].MaxGivers(tile[axis]);
+  const double floats = CellFormat{spec.guide_planes, spec.value_planes + 1}.floats();
+  // The records grow by copying, and one block at a time is in the table. A near cell has a vector
+  // of kernels and three entries in lists, which may be half empty. A block has an entry at each
+  // level.
+  return sizeof(float) *
+         (2 * std::min<double>(kMostCellFloats, 2 * kLevels * givers * floats) +
+          std::max<double>(kMostBlockFloats, 2 * kLanes * floats) +
+          std::min<double>(kMostNearCells, givers) * (kLanes + 6) + 2 * kLevels * givers);
+}
+
+void Cells::Clear() {
+  for (Grid& grid : grids_) grid.entries.clear();
+  used_ = 0;
+}
+
+void Cells::Forget() {
+  for (Grid& grid : grids_) std::ranges::fill(grid.entries, Entry{});
+  used_ = 0;
+}
+
+void Cells::Use(int level, const Fineness& fineness) {
+  grid_ = &grids_[level];
+  if (!grid_->entries.empty()) return;
+  for (const int axis : {kZ, kY, kX}) {
+    grid_->axes[axis] = CutAxis(tile_.spec(), axis, tile_.box[axis], fineness.block[axis]);
+    grid_->counts[axis] = grid_->axes[axis].count();
   }
-  table_.outlines = AsRows(outlines_);
+  grid_->shape = {fineness.radius, Slenderness(tile_, fineness.radius)};
+  grid_->entries.resize(Volume(grid_->counts));
+}
+
+Box Cells::BlocksNear(const Box& box) const {
+  const Box givers = Givers(tile_.spec().window, box);
+  return {axes()[kZ].Covering(givers[kZ]), axes()[kY].Covering(givers[kY]),
+          axes()[kX].Covering(givers[kX])};
+}
+
+bool Cells::Sort(const Vec3& block, Entry& entry) {
+  const Block& givers = tile_.block.givers();
+  const Box box = {axes()[kZ][block[kZ]], axes()[kY][block[kY]], axes()[kX][block[kX]]};
+  const int64_t floats = FormatOf(givers).floats();
+  const int64_t most = Volume(Size(box)) * floats;
+  if (used_ + most > kMostCellFloats) return false;
+  if (used_ + most > records_.stride()) {
+    Planes larger;
+    larger.Resize(1, std::min(2 * (used_ + most), kMostCellFloats));
+    if (used_ > 0) std::copy_n(records_[0], used_, larger[0]);
+    records_ = std::move(larger);
+  }
+  if ((unpolled_ += most) > kFloatsPerPoll) {
+    unpolled_ = 0;
+    tile_.job.monitor.Poll();
+  }
+  const int64_t count = SortIntoCells(givers, box, grid_->shape, table_, records_[0] + used_);
+  entry = {static_cast<int32_t>(used_), static_cast<int32_t>(count)};
+  used_ += count * floats;
   return true;
 }
 
-void Cells::AddBox(const Tile& tile, const Box& box, double side, std::span<const float> means) {
-  const Block& givers = tile.block.givers();
-  const int64_t dims = table_.dims;
-  const int64_t axes = 3 - first_axis_;
-  const double per_side = 1 / (side * std::sqrt(kKernelVariance));
-  const auto source = [&](int axis, int64_t i) {
-    return axes_[axis].Source(i, givers.layout.box[axis]);
-  };
-  const auto place = [&](int axis, int64_t i) {
-    return (axes_[axis].Position(i) - static_cast<double>(tile.box()[axis].begin)) *
-           axes_[axis].scale();
-  };
-  std::vector<std::pair<int64_t, double>> columns;
-  for (int64_t x = box[kX].begin; x < box[kX].end; ++x)
-    columns.emplace_back(source(kX, x), place(kX, x));
-  std::vector<double> point(dims);
-  taken_.clear();
-  sums_.clear();
-  ForEachRow(box, [&](const Vec3& row) {
-    if (row[kY] % 16 == 0) tile.job.monitor.Poll();
-    const int64_t origin = givers.layout.Offset({source(kZ, row[kZ]), source(kY, row[kY]), 0});
-    for (int axis = first_axis_; axis < kX; ++axis)
-      point[axis - first_axis_] = place(axis, row[axis]);
-    for (const auto& [column, position] : columns) {
-      const int64_t at = origin + column;
-      const double weight = givers.gives != nullptr ? givers.gives[at] : givers.IsHole(at) ? 0 : 1;
-      if (weight == 0 || taken_.size() == kSlots / 2) continue;
-      point[axes - 1] = position;
-      uint64_t key = 0;
-      for (int64_t dim = axes; dim < dims; ++dim) {
-        point[dim] = givers.guide[dim - axes][at];
-        const double steps = point[dim] * per_side;
-        key =
-            std::rotl((key + static_cast<int64_t>(steps) - (steps < 0 ? 1 : 0)) * kHashFactor, 32);
-      }
-      double* sums = SumsOf(key, point);
-      *sums++ += weight;
-      for (int64_t dim = 0; dim < dims; ++dim, sums += 3) {
-        const double offset = point[dim] - sums[0];
-        sums[1] += weight * offset;
-        sums[2] += weight * offset * offset;
-      }
-      for (int64_t c = 0; c < givers.channels(); ++c)
-        sums[c] += weight * (givers.values[c][at] - means[c]);
+double Cells::Sample(const Box& box) {
+  const Window& window = tile_.spec().window;
+  int64_t cells = 0;
+  for (int i = 0; i < kSampledBlocks; ++i) {
+    Vec3 block;
+    for (const int axis : {kZ, kY, kX}) {
+      // Each axis is visited in an order of its own.
+      constexpr std::array<std::array<int, kSampledBlocks>, 3> kOrders = {
+          {{1, 4, 5, 0, 3, 2}, {2, 5, 0, 3, 1, 4}, {0, 1, 2, 3, 4, 5}}};
+      const int64_t at =
+          box[axis].begin + box[axis].size() * (2 * kOrders[axis][i] + 1) / (2 * kSampledBlocks);
+      const auto& coarse = window[axis].coarse();
+      const int64_t giver = coarse ? Nearest(at, coarse->extent(), coarse->coarse_extent()) : at;
+      block[axis] = axes()[axis].Covering({giver, giver + 1}).begin;
+    }
+    Entry& entry = grid_->entries[Ravel(block, grid_->counts)];
+    if (entry.count < 0 && !Sort(block, entry)) {
+      Forget();
+      Sort(block, entry);
+    }
+    cells += entry.count;
+  }
+  return static_cast<double>(cells) / kSampledBlocks;
+}
+
+bool Cells::List(const Box& blocks) {
+  // So many are listed at a time, whether or not all are there, which saves branches.
+  constexpr int32_t kAtOnce = 8;
+  const auto floats = static_cast<int32_t>(FormatOf(tile_.block).floats());
+  before_.resize(Volume(Size(blocks)) + 1);
+  int32_t* before = before_.data();
+  int32_t listed = 0;
+  bool fits = true;
+  ForEachRow(blocks, [&](Vec3 block) {
+    Entry* entry = &grid_->entries[Ravel(block, grid_->counts)];
+    for (; fits && block[kX] < blocks[kX].end; ++block[kX], ++entry) {
+      fits = entry->count >= 0 || Sort(block, *entry);
+      const auto [start, count] = *entry;
+      fits &= listed + count <= kMostNearCells;
+      if (listed + count + kAtOnce > std::ssize(starts_))
+        starts_.resize(2 * (listed + count + kAtOnce));
+      int32_t* starts = starts_.data() + listed;
+      int32_t i = 0;
+      do {
+        for (int32_t j = 0; j < kAtOnce; ++j) starts[i + j] = start + (i + j) * floats;
+      } while ((i += kAtOnce) < count);
+      *before++ = std::exchange(listed, listed + count);
     }
   });
-  for (const size_t slot : taken_) {
-    AddRecord(&sums_[std::exchange(slots_[slot].cell, -1)], tile.contrast.channel_weights());
-  }
+  before_.back() = listed;
+  return fits;
 }
 
-double* Cells::SumsOf(uint64_t key, const std::vector<double>& point) {
-  size_t slot = key % kSlots;
-  while (slots_[slot].cell >= 0 && slots_[slot].key != key) slot = (slot + 1) % kSlots;
-  if (slots_[slot].cell < 0) {
-    slots_[slot] = {key, std::ssize(sums_)};
-    taken_.push_back(slot);
-    sums_.push_back(0);
-    for (const double coordinate : point) sums_.insert(sums_.end(), {coordinate, 0, 0});
-    sums_.resize(sums_.size() + table_.channels);
+std::optional<NearCells> Cells::Near(const Box& patch) {
+  const Box blocks = BlocksNear(patch);
+  if (!List(blocks)) {
+    Forget();
+    if (!List(blocks)) return std::nullopt;
   }
-  return &sums_[slots_[slot].cell];
-}
-
-void Cells::AddRecord(const double* sums, std::span<const float> channel_weights) {
-  const double weight = *sums++;
-  const size_t first = records_.size();
-  records_.push_back(0);
-  double height = weight;
-  for (int64_t dim = 0; dim < table_.dims; ++dim, sums += 3) {
-    const double mean = sums[1] / weight;
-    const double variance = std::max(sums[2] / weight - mean * mean, 0.0);
-    const double scale = std::sqrt(kKernelVariance / (kKernelVariance + variance));
-    height *= scale;
-    records_.push_back(static_cast<float>(scale));
-    records_.push_back(static_cast<float>(scale * (sums[0] + mean)));
-  }
-  records_[first] = static_cast<float>(std::log2(height));
-  double square = 0;
-  for (const float channel_weight : channel_weights) {
-    const double mean = *sums++ / weight;
-    records_.push_back(static_cast<float>(mean));
-    square += channel_weight * mean * mean;
-  }
-  records_.push_back(static_cast<float>(std::min<double>(square, kMaxRisk)));
-  ++table_.count;
+  return NearCells{.kernel = tile_.block.kernel,
+                   .format = FormatOf(tile_.block),
+                   .self_guided = tile_.block.givers().self_guided(),
+                   .records = records_[0],
+                   .starts = starts_.data(),
+                   .before = before_.data()};
 }
 
 }  // namespace hdfilter::internal

@@ -1,81 +1,97 @@
-// Replaces the pixels that give to a tile by cells of pixels that are close in position and guide.
-//
-// A cell gives as one Gaussian at its centroid, which is widened by its own spread.
+// The givers of a tile, reduced to cells. Each small block of them is sorted once, when a patch
+// first needs it.
 
 #ifndef CORE_AUTO_CELLS_H_
 #define CORE_AUTO_CELLS_H_
 
-#include <array>
-#include <cstdint>
+#include <algorithm>
+#include <optional>
 #include <vector>
 
 #include "core/auto/tile.h"
-#include "core/kernels/cells.h"
+#include "core/kernels/landmarks.h"
 
 namespace hdfilter::internal {
 
-// One axis of the window, whether or not the input is upsampled. Distances count the output's
-// pixels.
-class CellAxis {
- public:
-  CellAxis(const Spec& spec, int axis);
-
-  int64_t radius() const { return radius_; }
-  double sigma() const { return sigma_; }
-  // The distance between two givers.
-  double pitch() const { return coarse_ ? coarse_->ratio() : 1; }
-  // What turns a distance into the units of CellTable. Along an axis that is not filtered, each
-  // position has cells of its own and is too far from the next to get any weight.
-  double scale() const;
-
-  // The givers of `centres` in the extended input, where they lie, and which pixel each repeats.
-  Range Reach(const Range& centres) const;
-  double Position(int64_t giver) const { return coarse_ ? coarse_->Centre(giver) : giver; }
-  int64_t Source(int64_t giver, const Range& loaded) const;
-
- private:
-  const std::optional<CoarseWindow>& coarse_;
-  int64_t extent_;
-  int64_t radius_;
-  double sigma_;
-  Border border_;
+// How finely the route with cells works. Each level halves the error of the one before.
+struct Fineness {
+  // The most pixels from one node to the next, and the givers in a block.
+  Vec3 step{};
+  Vec3 block{};
+  // See SortIntoCells.
+  float radius = 0;
+  // The RMS error of the window, which that of the cells is made to match.
+  double error = 0;
 };
+
+inline constexpr int kLevels = 10;
+
+Fineness FinenessOf(const Spec& spec, double target_psnr_db, int level);
+
+// The blocks along one axis.
+struct BlockAxis {
+  // Where each starts, and where the last ends.
+  std::vector<int64_t> edges{};
+
+  int64_t count() const { return std::ssize(edges) - 1; }
+  Range operator[](int64_t index) const { return {edges[index], edges[index + 1]}; }
+  // The indices of those that hold any of `givers`.
+  Range Covering(const Range& givers) const {
+    return {std::ranges::upper_bound(edges, givers.begin) - edges.begin() - 1,
+            std::ranges::lower_bound(edges, givers.end) - edges.begin()};
+  }
+};
+
+// The most memory that Cells and the sums over them take for a tile of this size.
+double CellBytes(const Spec& spec, const Vec3& tile);
 
 // Holds scratch memory, so each thread needs its own.
 class Cells {
  public:
-  // Makes cells whose sides are `side` sigmas, unless they come to more than `most`. Their
-  // positions count from the tile's corner, and their values from `means`.
-  bool Make(const Tile& tile, double side, int64_t most, std::span<const float> means);
+  explicit Cells(Tile& tile) : tile_(tile) {}
 
-  // Its first dimensions are the axes from first_axis() on, and the others are the guide's. Its
-  // last channel is the Tile::Square of the others.
-  const CellTable& table() const { return table_; }
-  int first_axis() const { return first_axis_; }
-  const CellAxis& along(int axis) const { return axes_[axis]; }
+  // Forgets all cells.
+  void Clear();
+
+  // What follows is for this level.
+  void Use(int level, const Fineness& fineness);
+  const std::array<BlockAxis, 3>& axes() const { return grid_->axes; }
+
+  // The mean number of cells in a few of the blocks under `box`.
+  double Sample(const Box& box);
+
+  // Lists the cells that reach `patch`, until the next call. Nothing if they are too many.
+  std::optional<NearCells> Near(const Box& patch);
+  int64_t listed() const { return before_.back(); }
 
  private:
-  // Adds the cells of one box of givers.
-  void AddBox(const Tile& tile, const Box& box, double side, std::span<const float> means);
-  // The sums of the cell with this key, which starts at `point` if it is new.
-  double* SumsOf(uint64_t key, const std::vector<double>& point);
-  void AddRecord(const double* sums, std::span<const float> channel_weights);
-
-  std::vector<CellAxis> axes_;
-  int first_axis_ = kZ;
-  CellTable table_;
-  // A hash table of the cells of one box, with open addressing.
-  struct Slot {
-    uint64_t key = 0;
-    int64_t cell = -1;
+  // Where the records of a block start, and their number, which is -1 until it is sorted.
+  struct Entry {
+    int32_t start = 0;
+    int32_t count = -1;
   };
-  std::vector<Slot> slots_;
-  std::vector<size_t> taken_;
-  // For each of those: its weight, then for each dimension its first pixel's coordinate and the
-  // first and second moment around that, then each channel's sum.
-  std::vector<double> sums_;
-  std::vector<float> records_;
-  Planes outlines_;
+  struct Grid {
+    std::array<BlockAxis, 3> axes{};
+    Vec3 counts{};
+    CellShape shape{};
+    std::vector<Entry> entries{};
+  };
+
+  Box BlocksNear(const Box& box) const;
+  // False if there is no room.
+  bool Sort(const Vec3& block, Entry& entry);
+  bool List(const Box& blocks);
+  void Forget();
+
+  Tile& tile_;
+  std::array<Grid, kLevels> grids_;
+  Grid* grid_ = nullptr;
+  SortingTable table_;
+  Planes records_;
+  int64_t used_ = 0;
+  int64_t unpolled_ = 0;
+  std::vector<int32_t> starts_;
+  std::vector<int32_t> before_;
 };
 
 }  // namespace hdfilter::internal

@@ -2,12 +2,17 @@
 
 #include <algorithm>
 
-#include "core/auto/cost_model.h"
-#include "core/auto/risk_model.h"
+#include "core/auto/pair_sums.h"
 #include "core/kernels/patches.h"
 
 namespace hdfilter::internal {
 namespace {
+
+// For each pair of pixels, and each of its planes, columns and channels.
+constexpr double kPairPrice = 14;
+constexpr double kPlanePrice = 8;
+constexpr double kColumnPrice = 3.4;
+constexpr double kChannelPrice = 8;
 
 // While a channel spans no more than this, in the units of Block::guide, the running sums round a
 // weight by less than 0.1%.
@@ -21,41 +26,71 @@ bool HasOutliers(const Source& guide) {
   return false;
 }
 
-}  // namespace
-
-double PatchRoute::Price(const Tile& tile) const {
-  return PatchesPrice(tile.job.scene.spec(), Size(tile.box()));
+// The guide's channels, and the values and their sums, each with a mask.
+int64_t CountPlanes(const Spec& spec) {
+  return spec.patch_samples / spec.patch_pixels() + 2 * spec.value_planes + 4;
 }
 
-std::optional<Outcome> PatchRoute::Run(Tile& tile, const Attempt& attempt) {
-  // A failure with rough weights leaves precise ones to try.
-  if ((attempt.failures > 0 && !rough_) || tile.job.scene.guide().planes() == 0)
-    return std::nullopt;
-  const double price = Price(tile);
-  tile.job.monitor.Spend(price);
-  tile.Survey();
+double PartPrice(const Spec& spec, const Vec3& size) {
+  const double columns = 2.0 * spec.patch[kX] + 1;
+  const double rows = 2.0 * spec.patch[kY] + 1;
+  // The sums take a patch's rows to get going.
+  const double planes = spec.patch_samples / (columns * rows) * (1 + rows / 2 / size[kY]);
+  return CountPairs(spec, size, 0) * (kPairPrice + kPlanePrice * planes + kColumnPrice * columns +
+                                      kChannelPrice * spec.value_planes) +
+         kPairSamplePrice * UnfoldedPixels(spec, size) * 4.0 * spec.value_planes;
+}
+
+class PatchRoute : public PairSums {
+ public:
+  explicit PatchRoute(Tile& tile) : PairSums(tile) {}
+
+  double Price(const Part& part) override {
+    if (IsHopeless(part) || tile_.job.scene.guide().planes() == 0) return kDeclined;
+    return PartPrice(tile_.spec(), Size(part.box()));
+  }
+  std::optional<Outcome> Run(Part& part, double rival_price) override;
+
+ private:
+  // Copies the guide's channels, and lists in slices_ the planes in which a patch is a rectangle.
+  void CopyGuide();
+  // Copies the values less `means`, after a plane that is 1 for each valid pixel if `masked`.
+  void CopyValues(std::span<const float> means, bool masked);
+  void SweepAll(const Box& box);
+
+  Planes guide_;
+  std::vector<const float*> slices_;
+  Planes values_;
+  Planes scratch_;
+};
+
+std::optional<Outcome> PatchRoute::Run(Part& part, double /*rival_price*/) {
+  const Block& block = tile_.block;
+  const double price = Price(part);
+  tile_.job.monitor.Spend(price);
   // Holes get weights like any pixel. The sum of a mask then stands in for that of the weights.
-  const bool masked = tile.block.has_holes || tile.job.scene.spec().border == Border::kClip;
-  Begin(tile, attempt, tile.block.channels() + (masked ? 1 : 0));
-  CopyGuide(tile);
-  CopyValues(tile, masked);
-  SweepAll(tile);
-  ForEachRow(tile.box(), [&](const Vec3& start) {
-    const Rows<float> sums = Divide(tile, start, masked ? 1 : 0);
-    WriteChanges(tile, start, {sums[1], sums.stride}, sums[0], tile.contrast.mean());
+  const bool masked = block.has_holes || tile_.spec().border == Border::kClip;
+  const std::vector<float> means = MeansOf(block, block.values, tile_.Draw(part, kLanes));
+  Start(part, block.channels() + (masked ? 1 : 0));
+  CopyGuide();
+  CopyValues(means, masked);
+  SweepAll(part.box());
+  ForEachRow(part.box(), [&](const Vec3& start) {
+    const Rows<float> sums = Divide(part, start, masked ? 1 : 0);
+    WriteChanges(part, start, {sums[1], sums.stride}, sums[0], means);
   });
-  SetRoughRisks(tile);
-  tile.clock->Lap("filter");
-  return Outcome{.work = price, .tally = {.direct_pixels = tile.valid}};
+  RateWeights(part);
+  tile_.clock->Lap("filter");
+  return Outcome{.work = price};
 }
 
-void PatchRoute::CopyGuide(const Tile& tile) {
-  const Spec& spec = tile.job.scene.spec();
-  const Block& block = tile.block;
-  const int64_t channels = tile.job.scene.guide().planes();
+void PatchRoute::CopyGuide() {
+  const Spec& spec = tile_.spec();
+  const Block& block = tile_.block;
+  const int64_t channels = tile_.job.scene.guide().planes();
   guide_.Resize(channels, layout_.length());
   slices_.clear();
-  const Box box = Grown(block.layout.box, spec.patch);
+  const Box box = Grown(sources_, spec.patch);
   for (int64_t c = 0; c < channels; ++c) {
     // The middle sample of the patches is the channel itself, and its plane reaches as far as they.
     const float* plane = block.guide[c * spec.patch_pixels() + spec.patch_pixels() / 2];
@@ -69,14 +104,14 @@ void PatchRoute::CopyGuide(const Tile& tile) {
   }
 }
 
-void PatchRoute::CopyValues(const Tile& tile, bool masked) {
-  const Block& block = tile.block;
-  const int64_t width = block.layout.box[kX].size();
+void PatchRoute::CopyValues(std::span<const float> means, bool masked) {
+  const Block& block = tile_.block;
+  const int64_t width = sources_[kX].size();
   values_.Resize(sums_.count() - 1, layout_.length());
   if (masked) values_.Fill(0);
-  ForEachSourceRow(tile, block.layout.box, [&](int64_t from, int64_t to) {
+  ForEachSourceRow([&](int64_t from, int64_t to) {
     const Rows<float> values = {values_[masked ? 1 : 0] + to, values_.stride()};
-    CentreRows(block.values, from, tile.contrast.mean(), 1, width, values);
+    CentreRows(block.values, from, means, 1, width, values);
     if (!masked) return;
     float* mask = values_[0] + to;
     for (int64_t x = 0; x < width; ++x) mask[x] = block.IsHole(from + x) ? 0 : 1;
@@ -84,9 +119,8 @@ void PatchRoute::CopyValues(const Tile& tile, bool masked) {
   });
 }
 
-void PatchRoute::SweepAll(const Tile& tile) {
-  const Spec& spec = tile.job.scene.spec();
-  const Box& box = tile.box();
+void PatchRoute::SweepAll(const Box& box) {
+  const Spec& spec = tile_.spec();
   const Vec3 radius = {spec.window[kZ].radius(), spec.window[kY].radius(),
                        spec.window[kX].radius()};
   // slices_ start at the first slice of a patch, so the other planes start as far into theirs.
@@ -99,7 +133,7 @@ void PatchRoute::SweepAll(const Tile& tile) {
   Sweep sweep = {.guide = slices_,
                  .radius_y = spec.patch[kY],
                  .radius_x = spec.patch[kX],
-                 .has_outliers = HasOutliers(tile.job.scene.guide()),
+                 .has_outliers = HasOutliers(tile_.job.scene.guide()),
                  .width = box[kX].size(),
                  .margin = PairMargin(spec)};
   for (int64_t dz = 0; dz <= radius[kZ]; ++dz) {
@@ -111,7 +145,7 @@ void PatchRoute::SweepAll(const Tile& tile) {
         sweep.rows = box[kY].size() + std::abs(dy);
         const int64_t first = dz == 0 && dy == 0 ? 1 : -radius[kX];
         for (int64_t shift = first; shift <= radius[kX]; shift += kSweepShifts) {
-          tile.job.monitor.Poll();
+          tile_.job.monitor.Poll();
           sweep.shifts = {shift, std::min(shift + kSweepShifts, radius[kX] + 1)};
           AddSweep(planes, sweep, scratch_);
         }
@@ -119,5 +153,21 @@ void PatchRoute::SweepAll(const Tile& tile) {
     }
   }
 }
+
+std::optional<Offer> MakeOffer(const Spec& spec, const Options& options) {
+  if (spec.patch_pixels() == 1 || spec.guide_planes != spec.patch_samples || spec.pca_dims != 0) {
+    return std::nullopt;
+  }
+  return OfferPairs(spec, options, CountPlanes(spec),
+                    [&](const Vec3& size) { return PartPrice(spec, size); });
+}
+
+double Bytes(const Spec& spec, const Vec3& /*tile*/, const Vec3& part) {
+  return PairBytes(spec, part, CountPlanes(spec));
+}
+
+}  // namespace
+
+constexpr RouteKind kPatchRoute = {"running sums", MakeOffer, Bytes, MakeRoute<PatchRoute>};
 
 }  // namespace hdfilter::internal

@@ -4,25 +4,30 @@
 #define CORE_AUTO_PLAN_H_
 
 #include <optional>
+#include <span>
+#include <vector>
 
-#include "core/auto/grids.h"
-#include "core/plan/spec.h"
-#include "core/tiles/job.h"
+#include "core/auto/route.h"
 
 namespace hdfilter::internal {
 
 struct AutoPlan {
-  // The approximate routes that may pay.
-  std::optional<LowRankPlan> low_rank{};
-  bool thin = false;
-  bool pairs = false;
-  bool patches = false;
-  bool subspace = false;
-  bool cells = false;
+  // Those that may pay. The exact route is the last.
+  struct Entry {
+    const RouteKind* kind = nullptr;
+    Offer offer{};
+  };
+  std::vector<Entry> routes{};
   Vec3 tile{};
-  // A guess: how many landmarks and repairs the tiles need depends on their samples.
+  Vec3 part{};
+  // See Offer::unfolds.
+  bool unfolds = false;
+  // A guess, since the work depends on the samples.
   Cost cost{};
 };
+
+// Every kind of route. The exact one is the last.
+std::span<const RouteKind* const> AllRoutes();
 
 // Nothing if the request is so small that it is best left to the method "exact".
 std::optional<AutoPlan> MakeAutoPlan(const Spec& spec, const Options& options);

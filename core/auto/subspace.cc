@@ -33,17 +33,19 @@ double SubspaceBytes(int64_t channels) {
          (2.0 * kSubspacePixels + 8 * kMostComponents);
 }
 
-void Subspace::Learn(const Block& block, std::span<const int64_t> pixels) {
+void Subspace::Learn(const Block& block, std::span<const Vec3> pixels) {
   const int64_t channels = block.channels();
   const int64_t length = RoundUp(channels, kLanes);
   const int64_t count = std::min(kMostComponents, channels);
-  mean_ = MeansOf(block.values, pixels);
+  mean_ = MeansOf(block, block.values, pixels);
+  std::array<int64_t, kSubspacePixels> offsets{};
+  for (size_t i = 0; i < offsets.size(); ++i) offsets[i] = block.layout.Offset(pixels[i]);
   spectra_.Resize(kSubspacePixels, length);
   spectra_.Fill(0);
   bands_.Resize(channels, kSubspacePixels);
   for (int64_t c = 0; c < channels; ++c) {
     for (int64_t i = 0; i < kSubspacePixels; ++i) {
-      spectra_[i][c] = bands_[c][i] = block.values[c][pixels[i]] - mean_[c];
+      spectra_[i][c] = bands_[c][i] = block.values[c][offsets[i]] - mean_[c];
     }
   }
   vectors_.Resize(count, length);

@@ -23,7 +23,7 @@ double SubspaceBytes(int64_t channels);
 class Subspace {
  public:
   // Learns from kSubspacePixels pixels of the block's values.
-  void Learn(const Block& block, std::span<const int64_t> pixels);
+  void Learn(const Block& block, std::span<const Vec3> pixels);
 
   // Orthonormal rows, padded with zeros, from the strongest on. A row is 0 where none is left.
   const Planes& basis() const { return basis_; }

@@ -44,9 +44,9 @@ Target::Target(const Scene& scene, double psnr_db)
   }
 }
 
-double Target::Tolerance(double squared_change, bool ripples) const {
+double Target::Tolerance(const Movement& movement, bool ripples) const {
   const double share = kShareOfChange * kShareOfChange * budget_ / Budget(kReferenceDb);
-  const double asked = share * squared_change;
+  const double asked = share * (ripples ? movement.calm : movement.mean);
   const double margin = std::clamp(asked / (kSmoothShare * budget_), kSurfaceMargin, 1.0);
   return std::clamp(ripples ? margin * asked : asked, floor_, budget_);
 }
@@ -54,7 +54,5 @@ double Target::Tolerance(double squared_change, bool ripples) const {
 double Target::WorstRisk(double tolerance) const {
   return std::min(kWorstBudgets * budget_, kWorstTolerances * tolerance);
 }
-
-bool Target::IsStrict(double tolerance) const { return tolerance < kSmoothShare * budget_; }
 
 }  // namespace hdfilter::internal

@@ -12,16 +12,8 @@ namespace {
 constexpr double kLeastThinnedTotal = 2.25;
 // A tap that would need more is dropped.
 constexpr int kMostHalvings = 8;
-// The errors of a window's taps cancel as noise does, down to a floor that edges set. Both numbers
-// were fitted on crops of five Kodak photographs, at sigma_space 1 to 5.
-constexpr double kTapRoughness = 0.85;
-constexpr double kLeastRoughness = 0.13;
 
 bool IsThinned(const AxisWindow& axis) { return axis.total() >= kLeastThinnedTotal; }
-
-double Total(const Window& window) {
-  return window[kZ].total() * window[kY].total() * window[kX].total();
-}
 
 // Whether a point is on the evenest lattice that has one point in 2^halvings. Between two square
 // grids come a chequerboard, and in three dimensions also the body-centred grid.
@@ -49,9 +41,9 @@ std::vector<ThinTap> ThinWindow(const Window& window, double limit) {
         log_weight += window[axis].log_weights()[shift[axis] + window[axis].radius()];
         if (IsThinned(window[axis])) point.push_back(shift[axis]);
       }
-      const float room = log_limit - log_weight;
+      const float room = std::max(log_limit - log_weight, 0.0F);
       if (shift == Vec3{} || room >= kMostHalvings + 1) continue;
-      const int halvings = point.empty() ? 0 : static_cast<int>(std::max(room, 0.0F));
+      const int halvings = point.empty() ? 0 : static_cast<int>(room);
       if (halvings == 0 || IsOnLattice(point, halvings)) {
         taps.push_back({shift, log_weight + static_cast<float>(halvings)});
       }
@@ -68,14 +60,15 @@ double CountTaps(const Window& window) {
 
 double CountThinTaps(const Window& window, double limit) {
   const double half_axes = static_cast<double>(std::ranges::count_if(window, IsThinned)) / 2;
-  if (half_axes == 0) return CountTaps(window);
+  if (half_axes == 0 || limit == 0) return CountTaps(window);
   // As many as there are in the ball where a Gaussian is above a quarter of the limit.
-  const double ball = std::pow(std::log(4 / limit), half_axes) / std::tgamma(half_axes + 1);
-  return std::min(CountTaps(window), Total(window) * ball);
+  const double ball =
+      std::pow(std::log(4 / std::min(limit, 1.0)), half_axes) / std::tgamma(half_axes + 1);
+  return std::min(CountTaps(window), TotalWeight(window) * ball / std::max(limit, 1.0));
 }
 
-double Roughness(const Window& window) {
-  return std::max(kTapRoughness / std::sqrt(Total(window)), kLeastRoughness);
+double TotalWeight(const Window& window) {
+  return window[kZ].total() * window[kY].total() * window[kX].total();
 }
 
 }  // namespace hdfilter::internal

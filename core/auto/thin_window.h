@@ -23,8 +23,8 @@ std::vector<ThinTap> ThinWindow(const Window& window, double limit);
 double CountTaps(const Window& window);
 double CountThinTaps(const Window& window, double limit);
 
-// The RMS error that this causes in a photograph, over the RMS change and the limit.
-double Roughness(const Window& window);
+// The sum of the weights of a window.
+double TotalWeight(const Window& window);
 
 }  // namespace hdfilter::internal
 

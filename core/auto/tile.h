@@ -1,47 +1,60 @@
-// The tile that a thread of "auto" is working on, as its routes and its check see it.
+// What a thread of "auto" is working on. A tile is loaded and checked as a whole, and each of its
+// parts takes a route of its own.
 
 #ifndef CORE_AUTO_TILE_H_
 #define CORE_AUTO_TILE_H_
 
-#include <cstdint>
 #include <span>
 #include <vector>
 
-#include "core/auto/contrast.h"
+#include "core/auto/survey.h"
 #include "core/auto/target.h"
 #include "core/base/random.h"
 #include "core/exact/exact.h"
+#include "core/kernels/risk.h"
 #include "core/tiles/job.h"
 
 namespace hdfilter::internal {
+
+struct Part {
+  const Layout& layout() const { return changes->layout; }
+  const Box& box() const { return changes->layout.box; }
+
+  // Where a route writes. The risks have the same layout.
+  Changes* changes = nullptr;
+  float* risks = nullptr;
+  // The pixels that receive a result.
+  int64_t valid = 0;
+  // That of the last result here, or until it has been `tried` that of the part before.
+  Movement movement{};
+  bool tried = false;
+  // 1 at first. Each failure lowers it, and a route then aims at this share of its usual error.
+  double caution = 1;
+};
 
 // Holds scratch memory, which is kept from one tile to the next.
 struct Tile {
   Tile(const Job& job, const Target& target);
 
-  // Starts on tile `index`, whose box `changes` has. Until it is loaded, every pixel counts as
-  // valid.
-  void Begin(int64_t index, Changes& changes, StageClock& clock);
+  // Starts on tile `index`. If it `unfolds`, the block has the border as pixels.
+  void Load(int64_t index, const Box& tile, bool unfolds, StageClock& stage_clock);
 
-  // Makes `block` cover exactly `sources`.
-  void Load(const Box& sources);
+  const Spec& spec() const { return job.scene.spec(); }
 
-  // Brings `contrast` up to date, as an approximate route must before it starts.
-  void Survey();
+  // Draws `count` pixels of a part that receive. It must have one.
+  std::vector<Vec3> Draw(const Part& part, int64_t count);
 
-  // Fills `pilot`, and sets `tolerance` from it. A route can then choose its settings by their
-  // error there, before it runs.
-  void RunPilot();
+  // Of the changes that a route has just written.
+  Movement FindMovement(const Part& part);
 
-  // Draws `count` valid pixels, as offsets in the block: half from the tile, and half from the
-  // tile and its near surroundings. The tile must have one.
-  std::vector<int64_t> Draw(int64_t count);
+  // The same beforehand, from the exact filter at up to so many pixels.
+  Movement Foresee(const Part& part, double pixels);
 
-  // Lists the pixels whose risk is above `threshold`, as offsets in the tile.
-  void ListRisky(float threshold, std::vector<int64_t>& pixels) const;
-  // Filters such pixels exactly, and what that costs.
-  void Repair(std::span<const int64_t> pixels);
-  double RepairsPrice(std::span<const int64_t> pixels) const;
+  // Some rows of one slice of a part, for the kernels that rate them.
+  RatedRows RowsOf(const Part& part, const Box& rows) const;
+
+  // Filters exactly the pixels whose risk is above `threshold`, and returns their number.
+  int64_t Repair(Part& part, float threshold);
 
   // The mean square of `difference(channel)`, in the units of a tolerance.
   template <class Difference>
@@ -49,58 +62,22 @@ struct Tile {
     double sum = 0;
     for (int64_t c = 0; c < block.channels(); ++c) {
       const double each = difference(c);
-      sum += contrast.channel_weights()[c] * each * each;
+      sum += survey.channel_weights()[c] * each * each;
     }
     return sum;
   }
 
-  // Sets `tolerance` from the changes that a route has just written.
-  void UpdateTolerance();
-
-  const Layout& layout() const { return changes->layout; }
-  const Box& box() const { return changes->layout.box; }
-
   const Job& job;
   const Target& target;
   ExactFilter exact;
-
-  Changes* changes = nullptr;
   StageClock* clock = nullptr;
   Random random{0, 0};
+  Box box{};
   Frame frame;
   Block block;
-  bool loaded = false;
-  // The pixels that receive a result.
-  int64_t valid = 0;
-  Contrast contrast;
-  // The mean squared error that the target allows here. It is the budget until changes are known.
-  double tolerance = 0;
-  // Whether the error of the route at hand may have a pattern that shows in a smooth surface.
-  bool ripples = true;
-  // A route's guess at the squared error of each of its changes, as ErrorCheck takes it.
-  Planes risks;
-
-  // The exact filter at a few pixels. `weight` is the sum of their weights.
-  struct PilotPixel {
-    Vec3 position;
-    std::vector<double> changes;
-    double weight;
-  };
-  std::vector<PilotPixel> pilot;
-
- private:
-  // Fills sample_ with givers that are spread evenly over their block, in pairs of neighbours.
-  void DrawGivers();
-  // Fills sample_ with valid pixels, and probes_ if it is empty.
-  void DrawProbes();
-  // Pixels for the pilot, where few receive.
-  std::vector<int64_t> DrawReceivers();
-  void SetTolerance(std::span<double> squared_changes);
-
-  bool surveyed_ = false;
-  // Offsets of givers in their block, and of valid pixels in the tile, which stand for the rest.
-  std::vector<int64_t> sample_;
-  std::vector<int64_t> probes_;
+  Survey survey;
+  // For one exact pixel.
+  double pixel_price = 0;
 };
 
 }  // namespace hdfilter::internal

@@ -2,57 +2,47 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
-#include <utility>
+#include <numeric>
 
-#include "core/auto/cell_route.h"
-#include "core/auto/cost_model.h"
-#include "core/auto/direct_routes.h"
-#include "core/auto/low_rank_route.h"
-#include "core/auto/pair_route.h"
-#include "core/auto/patch_route.h"
-#include "core/auto/subspace_route.h"
-#include "core/auto/thin_route.h"
+#include "core/auto/exact_route.h"
+#include "core/tiles/tile_size.h"
 
 namespace hdfilter::internal {
 namespace {
 
-// In tolerances. The rest is a margin for the check's own noise.
+// In tolerances: the error that passes the check. The rest is a margin for the check's own noise.
 constexpr double kAccepted = 0.65;
-// A tile is near its limit if its risks add up to this many times the error that passes.
-constexpr double kNearLimit = 1.2;
-// The check takes this share of a route's work, and at least these samples: in the whole image, for
-// the report's sake, and in each tile. A volume's error sits in a smaller share of its pixels.
-constexpr double kCheckShare = 0.02;
-constexpr int64_t kImageSamples = 400;
-constexpr int64_t kVolumeSamples = 1200;
-constexpr int64_t kTileSamples = 6;
-// An outlier of this many tolerances can fail a tile all by itself if its weights are off by a few
-// percent. Such a tile takes enough samples that several fall beside each outlier.
-constexpr double kDangerousOutlier = 2e5;
-// So does a smooth surface, where the risks tell less well where the error is.
-constexpr int64_t kCarefulSamples = 48;
-// Even those can miss one pixel. So none may keep a risk above this share of all that the tile may
-// have.
-constexpr double kDecisiveShare = 0.1;
+// An estimate from n samples may be low by this over sqrt(n). If that could fail the tile, another
+// look takes as many again, and at least these.
+constexpr double kDoubt = 2.5;
+constexpr int64_t kSecondLookSamples = 24;
+constexpr int kMostLooks = 3;
 
-// The routes that a plan allows. The exact ones never give up.
-std::vector<std::unique_ptr<Route>> MakeRoutes(AutoRun& run) {
-  const AutoPlan& plan = run.plan;
-  std::vector<std::unique_ptr<Route>> routes;
-  if (plan.low_rank) {
-    const bool rough = AllowsRoughSums(run.job.scene.spec(), run.job.options.target_psnr_db);
-    routes.push_back(
-        std::make_unique<LowRankRoute>(*plan.low_rank, rough, run.blurs, run.job.monitor));
-  }
-  if (plan.cells) routes.push_back(std::make_unique<CellRoute>());
-  if (plan.subspace) routes.push_back(std::make_unique<SubspaceRoute>());
-  if (plan.patches) routes.push_back(std::make_unique<PatchRoute>());
-  if (plan.pairs) routes.push_back(std::make_unique<PairRoute>());
-  if (plan.thin) routes.push_back(std::make_unique<ThinRoute>());
-  routes.push_back(std::make_unique<RowsRoute>());
-  if (!run.job.scene.spec().upsamples()) routes.push_back(std::make_unique<PixelsRoute>());
-  return routes;
+// A part that is done again aims this many times below what would just pass.
+constexpr double kRetryMargin = 2;
+// A part's riskiest pixels are repaired if that takes at most this many times its work so far.
+constexpr double kMostRepairWork = 2;
+
+// The check takes this share of the routes' work, and at least these samples in a tile.
+constexpr double kCheckShare = 0.02;
+constexpr double kTileSamples = 8;
+// For the report's sake the whole image takes these samples, or down to the fewest if they would
+// take more than this share.
+constexpr double kImageSamples = 300;
+constexpr double kFewestImageSamples = 150;
+constexpr double kMostCheckShare = 0.1;
+// In a volume, and where tolerances differ much, the error sits in a smaller share of the pixels.
+// It takes more samples, and may always take this work, which is about a millisecond.
+constexpr double kUnevenSamples = 1000;
+constexpr double kUnevenWork = 1e8;
+
+// An input has outliers if a channel spans so many peaks.
+constexpr double kOutlierPeaks = 4;
+
+bool HasOutliers(const Scene& scene) {
+  return std::ranges::any_of(scene.input().scan().active, [&](const Channel& channel) {
+    return channel.max - channel.min > kOutlierPeaks * scene.peak();
+  });
 }
 
 }  // namespace
@@ -62,110 +52,225 @@ AutoRun::AutoRun(const Job& job, const AutoPlan& plan)
       plan(plan),
       target(job.scene, job.options.target_psnr_db),
       tiling(job.scene.spec().region, plan.tile),
-      blurs(job.scene.spec().window),
-      errors(tiling.count()) {}
+      streams(!HasOutliers(job.scene)),
+      records(tiling.count()) {}
+
+Tally AutoRun::Total() const {
+  Tally total;
+  for (const TileRecord& record : records) total += record.tally;
+  return total;
+}
 
 AutoTileFilter::AutoTileFilter(AutoRun& run)
     : run_(run),
       tile_(run.job, run.target),
       check_(run.job.scene, tile_.exact),
-      far_(run.job.scene, tile_.exact),
-      routes_(MakeRoutes(run)) {}
+      far_(run.job.scene, tile_.exact) {
+  for (const auto& [kind, offer] : run.plan.routes) routes_.push_back(kind->make(tile_));
+}
 
 Tally AutoTileFilter::Filter(int64_t index, Changes& changes, StageClock& clock) {
-  Tally tally = FindChanges(index, changes, clock);
+  Start(index, changes, clock);
+  return Record(index, Refine(0, changes), changes);
+}
+
+bool AutoTileFilter::Recheck(int64_t index, int64_t samples, Changes& changes) {
+  StageClock unused;
+  Start(index, changes, unused);
+  const SampledError first = Refine(0, changes);
+  Finding finding;
+  Look(changes, samples, finding);
+  const bool refines = !(finding.mean <= 1) && !run_.streams;
+  if (refines) Blame(finding, changes);
+  Record(index, refines ? Refine(samples, changes) : Pool(first, finding.error), changes);
+  return refines;
+}
+
+void AutoTileFilter::Start(int64_t index, Changes& changes, StageClock& clock) {
+  tile_.Load(index, changes.layout.box, run_.plan.unfolds, clock);
+  for (const auto& route : routes_) route->Begin();
+  const Tiling parts(tile_.box, Balance(tile_.box, run_.plan.part));
+  pieces_.assign(parts.count(), {});
+  strata_.assign(parts.count(), {});
+  risks_.Resize(parts.count(), Layout::Padded(parts[0]).length());
+  for (size_t i = 0; i < pieces_.size(); ++i) {
+    pieces_[i] = {.box = parts[i],
+                  .part = {.risks = risks_[i],
+                           .valid = CountValid(tile_.block, parts[i]),
+                           .movement = i > 0 ? pieces_[i - 1].part.movement : Movement{}}};
+    Settle(i, changes);
+  }
+}
+
+SampledError AutoTileFilter::Refine(int64_t least_samples, Changes& changes) {
+  while (true) {
+    Finding finding;
+    Look(changes, std::max(least_samples, CountSamples()), finding);
+    for (int look = 1; look < kMostLooks; ++look) {
+      const int64_t samples = finding.error.samples;
+      const double doubt = 1 + kDoubt / std::sqrt(std::max<int64_t>(samples, 1));
+      if (finding.mean * doubt <= (look == 1 ? kAccepted : 1) || finding.mean > kAccepted * doubt)
+        break;
+      Look(changes, std::max(samples, kSecondLookSamples), finding);
+    }
+    if (finding.mean <= kAccepted) return finding.error;
+    Blame(finding, changes);
+  }
+}
+
+Tally AutoTileFilter::Record(int64_t index, const SampledError& error, Changes& changes) {
+  Tally tally = {.error = error};
+  for (const Piece& piece : pieces_) {
+    const int64_t valid = piece.part.valid;
+    if (valid == 0) continue;
+    tally.valid_pixels += valid;
+    tally.direct_pixels += piece.outcome.landmark_sets > 0 ? piece.repaired : valid;
+    tally.approximated_tiles += piece.outcome.landmark_sets;
+    tally.landmarks += piece.outcome.landmarks;
+    tally.routes[piece.route] += valid - piece.repaired;
+    tally.routes[kExactRoute.name] += piece.repaired;
+  }
   CloseFilling(tile_.block, changes, tally);
+  run_.records[index] = {tally, SumRisks().plain};
   return tally;
 }
 
-Tally AutoTileFilter::FindChanges(int64_t index, Changes& changes, StageClock& clock) {
-  tile_.Begin(index, changes, clock);
-  // Prices depend on the holes, and loading what the likeliest route needs saves loading twice.
-  tile_.Load(Offers().front().second->Needs(tile_));
-  if (tile_.valid > 0) return TryInTurn(run_.errors[index]);
-  changes.planes.Fill(0);
-  return {};
-}
+void AutoTileFilter::Settle(size_t i, Changes& changes) {
+  Piece& piece = pieces_[i];
+  Part& part = piece.part;
+  part.changes = pieces_.size() > 1 ? &part_changes_ : &changes;
+  part.changes->Reset(piece.box, changes.planes.count());
+  if (part.valid == 0) part.changes->planes.Fill(0);
+  while (part.valid > 0) {
+    RunCheapest(piece);
+    far_.Refilter(tile_.block, tile_.frame, *part.changes, part.risks);
+    piece.repaired = 0;
+    strata_[i] = {};
+    if (piece.outcome.exact && routes_.size() == 1) break;
+    part.movement = tile_.FindMovement(part);
+    part.tried = true;
+    if (piece.outcome.exact) break;
 
-AutoTileFilter::OfferList AutoTileFilter::Offers() const {
-  OfferList offers;
-  offers.reserve(routes_.size() + 1);
-  for (const auto& route : routes_) offers.emplace_back(route->Price(tile_), route.get());
-  std::ranges::stable_sort(offers, {}, &OfferList::value_type::first);
-  return offers;
-}
-
-Tally AutoTileFilter::TryInTurn(TileError& error) {
-  OfferList offers = Offers();
-  offers.emplace_back(std::numeric_limits<double>::infinity(), nullptr);
-  for (auto offer = offers.begin();; ++offer) {
-    const double rival_price = std::next(offer)->first;
-    if (const auto tally = Try(*offer->second, rival_price, error)) return *tally;
-  }
-}
-
-std::optional<Tally> AutoTileFilter::Try(Route& route, double rival_price, TileError& error) {
-  for (Attempt attempt = {.rival_price = rival_price}; std::isfinite(attempt.excess);
-       ++attempt.failures) {
-    tile_.Load(route.Needs(tile_));
-    tile_.ripples = route.Ripples();
-    const std::optional<Outcome> outcome = route.Run(tile_, attempt);
-    if (!outcome) break;
-    far_.Refilter(tile_.block, tile_.frame, *tile_.changes, tile_.risks[0]);
-    Tally tally = outcome->tally;
-    tally.valid_pixels = tile_.valid;
-    if (outcome->exact) return tally;
-
-    tile_.UpdateTolerance();
-    if (HasDangerousOutlier() && !RepairDecisivePixels(rival_price)) break;
-    TileError found;
-    attempt.excess = Check(outcome->work, attempt.failures > 0, found);
+    piece.tolerance = tile_.target.Tolerance(part.movement, piece.outcome.ripples);
+    const auto worst = static_cast<float>(tile_.target.WorstRisk(piece.tolerance));
+    const Census census = TakeCensus(part.risks, part.layout().length(), worst);
+    const double excess = census.sum_below / (piece.tolerance * part.valid);
     tile_.clock->Lap("check");
-    if (attempt.excess <= 1) {
-      error = found;
-      return tally;
+    if (excess <= 1 && census.above * tile_.pixel_price <= kMostRepairWork * piece.outcome.work) {
+      if (census.above > 0) piece.repaired = tile_.Repair(part, worst);
+      strata_[i] = {part.layout(), part.risks, census};
+      break;
+    }
+    // A route that took the tolerance for far wider than it is now knows better.
+    if (piece.outcome.guessed_tolerance < kRetryMargin * piece.tolerance) {
+      part.caution /= kRetryMargin * std::max(excess, 1.0);
     }
   }
-  return std::nullopt;
+  if (part.changes != &changes) changes.Paste(*part.changes);
 }
 
-bool AutoTileFilter::HasDangerousOutlier() const {
-  return tile_.contrast.largest_outlier() > kDangerousOutlier * tile_.tolerance;
+void AutoTileFilter::RunCheapest(Piece& piece) {
+  // A route is asked for its price, which can take work, only once it may be the cheapest.
+  struct Bid {
+    double price;
+    bool asked;
+    bool dependable;
+    size_t route;
+  };
+  const auto pixels = static_cast<double>(Volume(Size(piece.box)));
+  std::vector<Bid> bids;
+  bids.reserve(routes_.size());
+  for (size_t i = 0; i < routes_.size(); ++i) {
+    const bool exact = i + 1 == routes_.size();
+    const Offer& offer = run_.plan.routes[i].offer;
+    bids.push_back({exact ? routes_[i]->Price(piece.part) : pixels * offer.least_price, exact,
+                    offer.dependable, i});
+  }
+  while (true) {
+    std::ranges::sort(bids, {}, [](const Bid& bid) { return std::pair(bid.price, bid.route); });
+    Route& route = *routes_[bids[0].route];
+    if (!std::exchange(bids[0].asked, true)) {
+      bids[0].price = route.Price(piece.part);
+      continue;
+    }
+    // The rival's least price could make a route give up too soon.
+    if (bids.size() > 1 && bids[1].dependable && !std::exchange(bids[1].asked, true)) {
+      bids[1].price = routes_[bids[1].route]->Price(piece.part);
+      continue;
+    }
+    const auto rival = std::ranges::find(bids.begin() + 1, bids.end(), true, &Bid::asked);
+    if (const auto outcome =
+            route.Run(piece.part, rival != bids.end() ? rival->price : kDeclined)) {
+      piece.outcome = *outcome;
+      piece.route = run_.plan.routes[bids[0].route].kind->name;
+      return;
+    }
+    bids.erase(bids.begin());
+  }
 }
 
-bool AutoTileFilter::RepairDecisivePixels(double rival_price) {
-  std::vector<int64_t> pixels;
-  tile_.ListRisky(
-      static_cast<float>(kDecisiveShare * tile_.tolerance * static_cast<double>(tile_.valid)),
-      pixels);
-  if (tile_.RepairsPrice(pixels) > rival_price) return false;
-  tile_.Repair(pixels);
-  return true;
+int64_t AutoTileFilter::CountSamples() const {
+  double work = 0;
+  for (const Piece& piece : pieces_) work += piece.outcome.exact ? 0 : piece.outcome.work;
+  const double affordable = work / tile_.pixel_price;
+  const Vec3 image = Size(tile_.spec().region);
+  const double share = 1.0 * Volume(Size(tile_.box)) / Volume(image);
+  const bool even = image[kZ] == 1 && tile_.target.IsEven();
+  const double for_report = std::clamp(
+      std::max(kMostCheckShare * affordable, even ? 0 : share * kUnevenWork / tile_.pixel_price),
+      share * kFewestImageSamples, share * (even ? kImageSamples : kUnevenSamples));
+  return static_cast<int64_t>(std::max({for_report, kCheckShare * affordable, kTileSamples}));
 }
 
-double AutoTileFilter::Check(double work, bool retried, TileError& error) {
-  const Spec& spec = run_.job.scene.spec();
-  const double accepted = kAccepted * tile_.tolerance * static_cast<double>(tile_.valid);
-  const bool endangered =
-      HasDangerousOutlier() || (tile_.ripples && run_.target.IsStrict(tile_.tolerance));
-  const int64_t to_judge = std::max<int64_t>(kCheckShare * work / PixelPrice(spec, tile_.box()),
-                                             endangered ? kCarefulSamples : kTileSamples);
-  const int64_t for_image = Size(spec.region)[kZ] > 1 ? kVolumeSamples : kImageSamples;
-  const int64_t to_report = std::max(to_judge, for_image / run_.tiling.count());
-
-  // Near its limit a tile passes mostly when its samples flatter it, so the report takes new ones.
-  // The samples themselves must not decide whether it does, or the flattery would stay.
-  error.predicted = TakeCensus(tile_.risks[0], tile_.layout().length(), kMaxRisk).sum_below;
-  const bool near_limit = retried || error.predicted > kNearLimit * accepted;
-  error.measured = check_.Judge(tile_.block, *tile_.changes, tile_.risks[0], accepted,
-                                near_limit ? to_judge : to_report, tile_.random);
-  const double excess = error.measured.squared / accepted;
-  if (near_limit && excess <= 1) error.measured = MeasureAgain(to_report);
-  return excess;
+AutoTileFilter::RiskSums AutoTileFilter::SumRisks() const {
+  RiskSums sums;
+  for (size_t i = 0; i < pieces_.size(); ++i) {
+    const Census& census = strata_[i].census;
+    if (census.below == 0) continue;
+    sums.pixels += static_cast<double>(pieces_[i].part.valid);
+    sums.plain += census.sum_below;
+    sums.relative += census.sum_below / pieces_[i].tolerance;
+  }
+  return sums;
 }
 
-SampledError AutoTileFilter::MeasureAgain(int64_t samples) {
-  return check_.Measure(tile_.block, *tile_.changes, tile_.risks[0], samples, tile_.random);
+void AutoTileFilter::Look(const Changes& changes, int64_t samples, Finding& finding) {
+  const auto [pixels, risk, relative_risk] = SumRisks();
+  if (pixels == 0) return;
+  // Half of the samples go where the error counts for the tolerances, and half where it counts for
+  // the report.
+  for (size_t i = 0; i < pieces_.size(); ++i) {
+    strata_[i].emphasis = 1 / pieces_[i].tolerance + relative_risk / risk;
+  }
+  tile_.job.monitor.Spend(tile_.pixel_price * static_cast<double>(samples));
+  finding.error =
+      Pool(finding.error, check_.Measure(tile_.block, changes, strata_, samples, tile_.random));
+  const double share = 1.0 * samples / finding.error.samples;
+  finding.by_piece.resize(pieces_.size());
+  finding.mean = 0;
+  for (size_t i = 0; i < pieces_.size(); ++i) {
+    double& found = finding.by_piece[i];
+    found += share * (strata_[i].squared / pieces_[i].tolerance - found);
+    finding.mean += found / pixels;
+  }
+  tile_.clock->Lap("check");
+}
+
+void AutoTileFilter::Blame(const Finding& finding, Changes& changes) {
+  // A part has few samples, so its risks count too, scaled to what the whole tile has shown.
+  const double scale =
+      std::reduce(finding.by_piece.begin(), finding.by_piece.end()) / SumRisks().relative;
+  for (size_t i = 0; i < pieces_.size(); ++i) {
+    if (strata_[i].census.below == 0) continue;
+    Part& part = pieces_[i].part;
+    const double excess =
+        std::max(scale * strata_[i].census.sum_below / pieces_[i].tolerance, finding.by_piece[i]) /
+        (kAccepted * part.valid);
+    if (excess * kRetryMargin <= 1) continue;
+    part.caution =
+        std::isfinite(excess) ? part.caution / (kRetryMargin * std::max(excess, 1.0)) : 0;
+    Settle(i, changes);
+  }
 }
 
 }  // namespace hdfilter::internal

@@ -1,26 +1,23 @@
-// The choice of "auto" for one tile: it tries its routes from the cheapest on, and keeps the first
-// result that passes the check.
+// The choices of "auto" for one tile. Each part takes the cheapest route whose risks are within its
+// tolerance. The tile is then checked, and the parts that are to blame for a failure are done again
+// with more care.
 
 #ifndef CORE_AUTO_TILE_FILTER_H_
 #define CORE_AUTO_TILE_FILTER_H_
 
-#include <cstdint>
 #include <memory>
-#include <optional>
-#include <utility>
 #include <vector>
 
 #include "core/auto/plan.h"
-#include "core/auto/route.h"
 #include "core/exact/far_pixels.h"
 #include "core/low_rank/check.h"
 #include "core/tiles/run_tiles.h"
 
 namespace hdfilter::internal {
 
-// What the check found in a tile, and the sum of its risks. Both are 0 for an exact tile.
-struct TileError {
-  SampledError measured{};
+struct TileRecord {
+  Tally tally{};
+  // The sum of its risks.
   double predicted = 0;
 };
 
@@ -28,13 +25,17 @@ struct TileError {
 struct AutoRun {
   AutoRun(const Job& job, const AutoPlan& plan);
 
+  Tally Total() const;
+
   const Job& job;
   const AutoPlan& plan;
   Target target;
   Tiling tiling;
-  BlurCache blurs;
-  // Each tile writes its own entry.
-  std::vector<TileError> errors;
+  // Whether rows are final as soon as their tiles are. An input with outliers can hide an error
+  // from a tile's few samples, so its rows wait for the audit.
+  bool streams;
+  // Each tile writes its own.
+  std::vector<TileRecord> records;
 };
 
 class AutoTileFilter : public TileFilter {
@@ -43,31 +44,63 @@ class AutoTileFilter : public TileFilter {
 
   Tally Filter(int64_t index, Changes& changes, StageClock& clock) override;
 
-  // The same, but filled pixels keep their changes, which the check needs.
-  Tally FindChanges(int64_t index, Changes& changes, StageClock& clock);
-
-  // Checks the tile of the last FindChanges at further pixels. It must not have been exact.
-  SampledError MeasureAgain(int64_t samples);
+  // Filters a tile as before, and checks it at so many more pixels. If that finds it over its
+  // tolerance and the run does not stream, it refines the tile and returns true.
+  bool Recheck(int64_t index, int64_t samples, Changes& changes);
 
  private:
-  // The routes and their prices, from the cheapest on.
-  using OfferList = std::vector<std::pair<double, Route*>>;
-  OfferList Offers() const;
-  Tally TryInTurn(TileError& error);
-  // Runs a route until its result passes the check or it gives up.
-  std::optional<Tally> Try(Route& route, double rival_price, TileError& error);
-  bool HasDangerousOutlier() const;
-  // Repairs the pixels that could fail the tile by themselves, unless that costs more than the
-  // rival.
-  bool RepairDecisivePixels(double rival_price);
-  // Measures the result of a route that took `work`. Returns its error over the one that passes.
-  double Check(double work, bool retried, TileError& error);
+  // A part, and what its last result came to.
+  struct Piece {
+    Box box{};
+    Part part{};
+    std::string_view route{};
+    Outcome outcome{};
+    int64_t repaired = 0;
+    double tolerance = 1;
+  };
+
+  // Loads a tile and settles each of its parts.
+  void Start(int64_t index, Changes& changes, StageClock& clock);
+  // Checks the tile and settles the blamed parts again, until it passes.
+  SampledError Refine(int64_t least_samples, Changes& changes);
+  Tally Record(int64_t index, const SampledError& error, Changes& changes);
+
+  // Filters piece `i` until its risks are within its tolerance.
+  void Settle(size_t i, Changes& changes);
+  // Runs the cheapest route that does not give up.
+  void RunCheapest(Piece& piece);
+
+  // Over the inexact pieces: their pixels, their risks, and those over their tolerances.
+  struct RiskSums {
+    double pixels = 0;
+    double plain = 0;
+    double relative = 0;
+  };
+  RiskSums SumRisks() const;
+
+  // What the samples of a check have shown.
+  struct Finding {
+    SampledError error{};
+    // Each piece's squared error in its tolerance, and the mean of that over all inexact pixels.
+    std::vector<double> by_piece{};
+    double mean = 0;
+  };
+  // Adds so many samples to `finding`.
+  void Look(const Changes& changes, int64_t samples, Finding& finding);
+  // Settles again, with more caution, the pieces that are to blame for a failure.
+  void Blame(const Finding& finding, Changes& changes);
+  int64_t CountSamples() const;
 
   AutoRun& run_;
   Tile tile_;
   ErrorCheck check_;
   FarPixels far_;
   std::vector<std::unique_ptr<Route>> routes_;
+  std::vector<Piece> pieces_;
+  // One for each piece.
+  std::vector<Stratum> strata_;
+  Planes risks_;
+  Changes part_changes_;
 };
 
 }  // namespace hdfilter::internal

@@ -63,7 +63,8 @@ void Monitor::Advance(const Progress& progress) {
   {
     const std::lock_guard lock(mutex_);
     progress_.fraction = std::max(progress_.fraction, (pass_ + progress.fraction) / passes_);
-    if (pass_ + 1 == passes_ && progress.finished_bytes > progress_.finished_bytes) {
+    if (pass_ + 1 == passes_ && !holds_rows_ &&
+        progress.finished_bytes > progress_.finished_bytes) {
       progress_.finished_bytes = progress.finished_bytes;
       CallHook();
     }

@@ -53,6 +53,9 @@ class Monitor {
   // of that pass, and no bytes are final before the last. No other thread may be at work.
   void BeginPass(int index, int count);
 
+  // While rows are held, Advance calls no bytes final. No other thread may be at work.
+  void HoldRows(bool holds) { holds_rows_ = holds; }
+
   // Adds to Progress::work before that work is done, so that the hook can stop it. Large amounts
   // reach the hook at once, and small ones with the next poll.
   void Spend(double work);
@@ -63,6 +66,7 @@ class Monitor {
   const ProgressHook& hook_;
   int pass_ = 0;
   int passes_ = 1;
+  bool holds_rows_ = false;
   std::atomic<bool> cancelled_ = false;
   std::atomic<std::chrono::steady_clock::time_point> next_call_{};
   std::mutex mutex_;  // Guards progress_ and the hook.

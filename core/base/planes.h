@@ -7,6 +7,7 @@
 #include <memory>
 #include <vector>
 
+#include "core/base/buffer.h"
 #include "core/base/geometry.h"
 
 namespace hdfilter::internal {
@@ -28,7 +29,7 @@ class Planes {
     // An odd number of cache lines keeps the planes out of each other's cache sets.
     stride_ = (DivideUp(length, kLanes) | 1) * kLanes;
     size_t space = (count * stride_ + kSlack + kLanes) * sizeof(float);
-    if (space > storage_.size() * sizeof(float)) Allocate(space / sizeof(float));
+    if (space > storage_.size() * sizeof(float)) storage_.Replace(space / sizeof(float));
     void* start = storage_.data();
     first_ = static_cast<float*>(std::align(kLanes * sizeof(float), 1, start, space));
   }
@@ -36,7 +37,7 @@ class Planes {
   // Adds planes, and keeps the contents of those that there are.
   void Extend(int64_t count) {
     if (count <= count_) return;
-    if ((count * stride_ + kSlack + kLanes) > std::ssize(storage_)) {
+    if ((count * stride_ + kSlack + kLanes) > static_cast<int64_t>(storage_.size())) {
       Planes larger;
       larger.Resize(std::max(count, count_ * 3 / 2), stride_);
       std::copy_n(first_, count_ * stride_, larger.first_);
@@ -57,10 +58,7 @@ class Planes {
   Planes& operator=(Planes&&) = default;
 
  private:
-  // Replaces the storage by so many zeros.
-  void Allocate(size_t floats);
-
-  std::vector<float> storage_;
+  Buffer storage_;
   float* first_ = nullptr;
   int64_t count_ = 0;
   int64_t stride_ = 0;
@@ -89,6 +87,13 @@ struct Layout {
         box, {offset / slice_stride, offset % slice_stride / row_stride, offset % row_stride});
   }
 };
+
+// Calls `visit(box)` for each slice of `box`.
+template <class Visit>
+void ForEachSlice(const Box& box, const Visit& visit) {
+  for (int64_t z = box[kZ].begin; z < box[kZ].end; ++z)
+    visit(Box{Range{z, z + 1}, box[kY], box[kX]});
+}
 
 // Calls `visit(position)` for the first pixel of each row of `box`.
 template <class Visit>

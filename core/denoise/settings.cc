@@ -8,7 +8,7 @@
 #include "core/denoise/cells.h"
 #include "core/denoise/find_stripes.h"
 #include "core/denoise/spikes.h"
-#include "core/kernels/exact.h"
+#include "core/kernels/taps.h"
 #include "core/tiles/tile_size.h"
 
 namespace hdfilter::internal {

@@ -8,8 +8,6 @@ namespace {
 
 // Stands for any position whose window does not meet the border: their taps are all alike.
 constexpr int64_t kInside = -1;
-// Beside a smaller sum of weights, those that underflow could matter.
-constexpr double kLeastTotal = 0x1p-60;
 // A band of rows fits the second-level cache, but has at least the rows that a kernel takes at
 // once.
 constexpr int64_t kBandFloats = 1 << 17;
@@ -17,13 +15,15 @@ constexpr int64_t kFewestBandRows = 4;
 // The pixels that go through the bands together. Each holds a list of its taps.
 constexpr size_t kBatchPixels = 48;
 
-}  // namespace
-
+// Whether each weight can serve both of its pixels. With many channels, a small window or a small
+// tile that would save nothing.
 bool SharesWeights(const Window& window, int64_t channels, const Vec3& tile) {
   const int64_t radius = window[kX].radius();
   return channels <= kFewChannels && radius > 3 && 2 * radius <= tile[kX] &&
-         2 * radius < kMaxTaps && window[kY].radius() > 3 && window[kY].radius() <= tile[kY];
+         2 * radius < kMaxRowTaps && window[kY].radius() > 3 && window[kY].radius() <= tile[kY];
 }
+
+}  // namespace
 
 Box ExactFilter::TileSources(const Box& tile) const {
   Box sources = Sources(window_, tile);
@@ -61,16 +61,15 @@ void ExactFilter::ListRows(const Layout& layout, const Vec3& start, bool both) {
 
 template <class Add>
 void ExactFilter::InParts(int64_t first, std::span<const NeighbourRow> rows,
-                          std::span<const float> log_taps, int64_t width, bool rough,
-                          const Add& add) {
-  for (size_t tap = 0; tap < log_taps.size(); tap += kMaxTaps) {
-    const auto taps = log_taps.subspan(tap, std::min<size_t>(kMaxTaps, log_taps.size() - tap));
-    const size_t step = kMaxPairs / taps.size();
+                          std::span<const float> log_taps, int64_t width, const Add& add) {
+  for (size_t tap = 0; tap < log_taps.size(); tap += kMaxRowTaps) {
+    const auto taps = log_taps.subspan(tap, std::min<size_t>(kMaxRowTaps, log_taps.size() - tap));
+    const size_t step = kMaxTaps / taps.size();
     for (size_t row = 0; row < rows.size(); row += step) {
       // Single pixels with small windows are too quick to read the clock for each.
       if (row > 0 || ++parts_ % 16 == 0 || width > 1) monitor_.Poll();
       add(WindowPart{first + static_cast<int64_t>(tap),
-                     rows.subspan(row, std::min(step, rows.size() - row)), taps, rough});
+                     rows.subspan(row, std::min(step, rows.size() - row)), taps});
     }
   }
 }
@@ -104,6 +103,35 @@ Rows<float> ExactFilter::SumsOf(const Block& block, const Box& tile, const Vec3&
 
 void ExactFilter::FilterTile(const Block& block, Changes& changes) {
   if (block.weighted()) return givers_.Filter(block, changes);
+  const int64_t planes = block.dims() + (block.self_guided() ? 0 : block.channels());
+  const double taps = static_cast<double>(window_[kZ].MaxSources(1) * window_[kY].MaxSources(1)) *
+                      static_cast<double>(window_[kX].weights().size());
+  planes <= kMostListedPlanes&& taps <= kMostListedTaps ? FilterRows(block, changes)
+                                                        : FilterRowPairs(block, changes);
+}
+
+void ExactFilter::FilterRows(const Block& block, Changes& changes) {
+  const Box& tile = changes.layout.box;
+  const std::vector<float>& log_taps = window_[kX].log_weights();
+  sums_.Resize(block.channels() + 1, tile[kX].size());
+  ForEachRow(tile, [&](const Vec3& start) {
+    ListRows(block.layout, start, false);
+    if (std::exchange(taps_key_, rows_key_) != rows_key_) {
+      taps_.clear();
+      for (const NeighbourRow& row : rows_) {
+        auto offset = static_cast<int32_t>(row.offset - window_[kX].radius());
+        for (const float log : log_taps) taps_.push_back({offset++, row.log_weights[0] + log});
+      }
+    }
+    const int64_t first = block.layout.Offset(start);
+    SumTaps(block, {.first = first, .width = tile[kX].size(), .taps = taps_},
+            {sums_[0], {sums_[1], sums_.stride()}}, monitor_);
+    DivideSums(AsRows(sums_), block.channels(), block.guide[0] + first, tile[kX].size(),
+               {changes.planes[0] + changes.layout.Offset(start), changes.planes.stride()});
+  });
+}
+
+void ExactFilter::FilterRowPairs(const Block& block, Changes& changes) {
   const Box& tile = changes.layout.box;
   const int64_t width = tile[kX].size();
   const int64_t channels = block.channels();
@@ -119,7 +147,7 @@ void ExactFilter::FilterTile(const Block& block, Changes& changes) {
     unshared_ = rows_;
     if (shares) ShareRows(block, tile, start);
     const Rows<float> sums = shares ? SumsOf(block, tile, start) : AsRows(sums_);
-    InParts(upper - window_[kX].radius(), unshared_, window_[kX].log_weights(), width, false,
+    InParts(upper - window_[kX].radius(), unshared_, window_[kX].log_weights(), width,
             [&](const WindowPart& part) { AddRowPairSums(block, centres, width, part, sums); });
     for (int side = 0; side < (both ? 2 : 1); ++side) {
       const int64_t out = changes.layout.Offset(start) + side * changes.layout.row_stride;
@@ -153,17 +181,17 @@ void ExactFilter::Divide(const Block& block, const Vec3& pixel, double* sums) {
   }
 }
 
-std::span<const double> ExactFilter::FilterPixel(const Block& block, const Vec3& pixel,
-                                                 bool rough) {
+std::span<const double> ExactFilter::FilterPixel(const Block& block, const Vec3& pixel) {
   pixel_sums_.assign(block.channels() + 1, 0);
   // Coarse givers add nothing here, and so are left to Divide.
   if (!block.coarse) {
     ListTaps(block.layout, pixel);
     const int64_t centre = block.layout.Offset(pixel);
     sums_.Resize(block.channels() + 1, kLanes);
-    InParts(centre - x_reach_, rows_, x_taps_.weights, 1, rough, [&](const WindowPart& part) {
-      AddPixelSums(block, centre, part, sums_[0], pixel_sums_.data());
-    });
+    InParts(centre - x_reach_, rows_, std::span(x_taps_.weights).first(x_taps_.range.size()), 1,
+            [&](const WindowPart& part) {
+              AddPixelSums(block, centre, part, sums_[0], pixel_sums_.data());
+            });
   }
   Divide(block, pixel, pixel_sums_.data());
   return std::span(pixel_sums_).subspan(1);
@@ -198,6 +226,7 @@ void ExactFilter::AddInBands(const Block& block, std::span<const Vec3> pixels, i
     // The rows are listed from the last, so that those that are done can be dropped.
     std::vector<NeighbourRow> rows;
     std::vector<float> log_taps;
+    int64_t taps;
     int64_t centre;
     int64_t first;
   };
@@ -205,7 +234,11 @@ void ExactFilter::AddInBands(const Block& block, std::span<const Vec3> pixels, i
   for (const Vec3& pixel : pixels) {
     ListTaps(block.layout, pixel);
     const int64_t centre = block.layout.Offset(pixel);
-    all.push_back({{rows_.rbegin(), rows_.rend()}, x_taps_.weights, centre, centre - x_reach_});
+    all.push_back({{rows_.rbegin(), rows_.rend()},
+                   x_taps_.weights,
+                   x_taps_.range.size(),
+                   centre,
+                   centre - x_reach_});
   }
   sums_.Resize(block.channels() + 1, kLanes);
   for (int64_t end = band; end < block.layout.length() + band; end += band) {
@@ -213,8 +246,8 @@ void ExactFilter::AddInBands(const Block& block, std::span<const Vec3> pixels, i
       Pending& pixel = all[i];
       size_t later = pixel.rows.size();
       while (later > 0 && pixel.centre + pixel.rows[later - 1].offset < end) --later;
-      InParts(pixel.first, std::span(pixel.rows).subspan(later), pixel.log_taps, 1, false,
-              [&](const WindowPart& part) {
+      InParts(pixel.first, std::span(pixel.rows).subspan(later),
+              std::span(pixel.log_taps).first(pixel.taps), 1, [&](const WindowPart& part) {
                 AddPixelSums(block, pixel.centre, part, sums_[0], sums[i]);
               });
       pixel.rows.resize(later);
@@ -222,8 +255,8 @@ void ExactFilter::AddInBands(const Block& block, std::span<const Vec3> pixels, i
   }
 }
 
-void ExactFilter::Repair(const Block& block, const Vec3& pixel, Changes& changes, bool rough) {
-  const std::span<const double> found = FilterPixel(block, pixel, rough);
+void ExactFilter::Repair(const Block& block, const Vec3& pixel, Changes& changes) {
+  const std::span<const double> found = FilterPixel(block, pixel);
   const int64_t offset = changes.layout.Offset(pixel);
   for (size_t c = 0; c < found.size(); ++c)
     changes.planes[c][offset] = static_cast<float>(found[c]);

@@ -1,4 +1,4 @@
-// The filter as it is defined, for whole tiles and single pixels. For `rough`, see WindowPart.
+// The filter as it is defined, for whole tiles and single pixels.
 
 #ifndef CORE_EXACT_EXACT_H_
 #define CORE_EXACT_EXACT_H_
@@ -12,14 +12,13 @@
 #include "core/base/monitor.h"
 #include "core/exact/giver_filter.h"
 #include "core/io/sink.h"
-#include "core/kernels/exact.h"
+#include "core/kernels/row_pairs.h"
 #include "core/plan/window.h"
 
 namespace hdfilter::internal {
 
-// Whether FilterTile uses each weight for both of its pixels. With many channels, a small window or
-// a small tile that would save nothing.
-bool SharesWeights(const Window& window, int64_t channels, const Vec3& tile);
+// With more planes than this, a tile's rows go in pairs, which share their loads.
+inline constexpr int64_t kMostListedPlanes = 6;
 
 // Holds scratch memory, so each thread needs its own.
 class ExactFilter {
@@ -36,14 +35,14 @@ class ExactFilter {
 
   // The changes of one pixel that receives, whose Sources the block covers. They last until the
   // next call.
-  std::span<const double> FilterPixel(const Block& block, const Vec3& pixel, bool rough = false);
+  std::span<const double> FilterPixel(const Block& block, const Vec3& pixel);
 
   // The same for many pixels, as a row for each with the sum of its weights and then its changes.
   // That sum means nothing in a weighted block. Large windows are read from memory once for all.
   Rows<const double> FilterPixels(const Block& block, std::span<const Vec3> pixels);
 
   // Writes one pixel's changes to `changes`.
-  void Repair(const Block& block, const Vec3& pixel, Changes& changes, bool rough = false);
+  void Repair(const Block& block, const Vec3& pixel, Changes& changes);
 
  private:
   // Sets rows_, x_taps_ and x_reach_ to a single pixel's window.
@@ -54,6 +53,9 @@ class ExactFilter {
   // Turns a pixel's sums into its changes.
   void Divide(const Block& block, const Vec3& pixel, double* sums);
 
+  // The two ways of FilterTile, for few planes and for many.
+  void FilterRows(const Block& block, Changes& changes);
+  void FilterRowPairs(const Block& block, Changes& changes);
   // Lists the neighbours of the row at `start`, and of the next if `both`.
   void ListRows(const Layout& layout, const Vec3& start, bool both);
 
@@ -66,7 +68,7 @@ class ExactFilter {
   // prompt cancellation.
   template <class Add>
   void InParts(int64_t first, std::span<const NeighbourRow> rows, std::span<const float> log_taps,
-               int64_t width, bool rough, const Add& add);
+               int64_t width, const Add& add);
 
   const Window& window_;
   Monitor& monitor_;
@@ -78,6 +80,8 @@ class ExactFilter {
   using RowsKey = std::array<int64_t, 5>;
   std::optional<RowsKey> rows_key_;
   std::vector<NeighbourRow> rows_;
+  std::optional<RowsKey> taps_key_;
+  std::vector<Tap> taps_;
   std::optional<int64_t> x_key_;
   Taps x_taps_;
   int64_t x_reach_ = 0;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/exact/method.h"
 #include "core/tiles/tile_size.h"
 
 namespace hdfilter::internal {
@@ -10,6 +11,8 @@ namespace {
 // Finding a group takes a pass over all far pixels. If this many leave some over, those have little
 // in common, and each is a group by itself.
 constexpr int kMostGroups = 16;
+// Finding a group's frame and preparing to read in it, which take some microseconds.
+constexpr double kGroupWork = 3e5;
 
 }  // namespace
 
@@ -49,7 +52,12 @@ void FarPixels::FilterGroup(std::span<const Vec3> pixels, const Frame& frame, Ch
                       std::max(bounds[axis].end, pixel[axis] + 1)};
     }
   }
-  scene_.Load(Sources(scene_.spec().window, bounds), block_, frame);
+  const Spec& spec = scene_.spec();
+  const Box sources = Sources(spec.window, bounds);
+  // No estimate can foresee this work.
+  scene_.monitor().Spend(kGroupWork + LoadWork(spec) * static_cast<double>(Volume(Size(sources))) +
+                         ExactPixelWork(spec) * static_cast<double>(pixels.size()));
+  scene_.Load(sources, block_, frame);
   for (const Vec3& pixel : pixels) exact_.Repair(block_, pixel, changes);
 }
 

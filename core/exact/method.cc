@@ -52,8 +52,6 @@ Vec3 ExactTile(const Spec& spec) {
   return FitTile(spec, wanted, [&](const Vec3& tile) { return TileBytes(spec, tile); });
 }
 
-bool IsPlain(const Spec& spec) { return spec.self_guided && spec.value_planes <= kFewChannels; }
-
 double TapWork(const Spec& spec) { return 3.0 * spec.guide_planes + 2.0 * spec.value_planes + 14; }
 
 double ExactPixelWork(const Spec& spec) {
@@ -69,6 +67,25 @@ double ExactPixelWork(const Spec& spec) {
   const double taps = static_cast<double>(window[kZ].MaxSources(1) * window[kY].MaxSources(1)) *
                       static_cast<double>(2 * window[kX].radius() + 1);
   return taps * TapWork(spec);
+}
+
+double SinglePixelWork(const Spec& spec, const Box& tile) {
+  // For a pixel, and for each tap that the border makes it work out anew.
+  constexpr double kPixelWork = 6400;
+  constexpr double kBorderTapWork = 250;
+  // A tap that is not summed in registers takes this many times longer.
+  constexpr double kGuidedSlowdown = 1.3;
+  // A pixel of an upsampled input takes a whole square.
+  if (spec.upsamples()) return kLanes * ExactPixelWork(spec) + 2 * kPixelWork;
+  const AxisWindow& along = spec.window[kX];
+  const double taps =
+      static_cast<double>(spec.window[kZ].MaxSources(1) * spec.window[kY].MaxSources(1)) *
+      static_cast<double>(RoundUp(along.MaxSources(1), kLanes));
+  const bool plain = spec.self_guided && spec.value_planes <= kFewChannels;
+  const Range inner = tile[kX].Within({along.radius(), spec.shape[kX] - along.radius()});
+  const double border_share = 1 - std::max<double>(inner.size(), 0) / tile[kX].size();
+  return (plain ? 1 : kGuidedSlowdown) * taps * TapWork(spec) + kPixelWork +
+         kBorderTapWork * border_share * static_cast<double>(along.weights().size());
 }
 
 Cost ExactCost(const Spec& spec, const Options& /*options*/) {

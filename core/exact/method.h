@@ -9,12 +9,12 @@
 
 namespace hdfilter::internal {
 
-// Whether the kernels keep a pixel's sums in registers.
-bool IsPlain(const Spec& spec);
-
 // The operations for one tap and for one pixel, given the loaded block.
 double TapWork(const Spec& spec);
 double ExactPixelWork(const Spec& spec);
+
+// The same for a pixel of `tile` that is filtered by itself, on average.
+double SinglePixelWork(const Spec& spec, const Box& tile);
 
 Vec3 ExactTile(const Spec& spec);
 Cost ExactCost(const Spec& spec, const Options& options);

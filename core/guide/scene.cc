@@ -146,25 +146,30 @@ void Scene::LoadPlanes(const Box& box, const Frame& frame, bool guide_only, Bloc
   if (guide_) sources.emplace_back(&*guide_, &frame.guide);
   if (!guide_only) sources.emplace_back(&input_, &frame.input);
   if (extra_guide_) sources.emplace_back(&*extra_guide_, &frame.extra_guide);
-  int64_t planes = components + (least_filled_ ? 3 : 2);
+  int64_t planes = components + (least_filled_ ? 1 : 0);
   block.has_holes = clipped || (fills_weightless_ && !least_filled_);
   for (const auto& [source, centres] : sources) {
     planes += source->planes();
     block.has_holes |= source->scan().has_holes && (!least_filled_ || source != &input_);
   }
+  // The holes have a plane, and so has the guide that hides them or stands in for none.
+  const bool has_spare = block.has_holes || guide().planes() == 0 || least_filled_;
+  planes += has_spare ? 2 : 0;
   block.layout = {box, outer.row_stride, outer.slice_stride};
   block.kernel = spec_.kernel;
   block.guide.clear();
   block.values.clear();
-  block.storage.Resize(planes, outer.length() + outer.row_stride + kLanes);
-  // Planes are shifted so that the block's own rows are aligned.
+  block.storage.Resize(planes, outer.length() + outer.row_stride + 2 * kLanes);
+  // Planes are shifted so that the block's own rows are aligned, and a few floats before them can
+  // be read.
   int64_t next = 0;
   const auto take = [&](int64_t count) {
-    return block.storage[std::exchange(next, next + count)] + (RoundUp(corner, kLanes) - corner);
+    return block.storage[std::exchange(next, next + count)] +
+           (RoundUp(corner, kLanes) - corner + kLanes);
   };
   const int64_t stride = block.storage.stride();
 
-  float* holes = take(1);
+  float* holes = take(has_spare ? 1 : 0);
   if (block.has_holes) std::fill_n(holes, outer.length(), 0.0F);
   // The pixels to be filled keep their guide.
   float* lacking = least_filled_ ? take(1) : holes;
@@ -192,7 +197,7 @@ void Scene::LoadPlanes(const Box& box, const Frame& frame, bool guide_only, Bloc
     }
   }
 
-  float* spare = take(1) + corner;
+  float* spare = take(has_spare ? 1 : 0) + corner;
   if (block.guide.empty()) {
     std::fill_n(spare, outer.length() - corner, 0.0F);
     block.guide.push_back(spare);

@@ -42,6 +42,7 @@ class Scene {
   Scene ForFilling(const Spec& spec, const Options& options, bool all) const;
 
   const Spec& spec() const { return spec_; }
+  Monitor& monitor() const { return monitor_; }
   const Source& input() const { return input_; }
   const Source& guide() const { return guide_ ? *guide_ : input_; }
   // Whether pixels that differ in the input are sure to differ as much in the guide.

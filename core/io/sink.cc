@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "core/base/samples.h"
+#include "core/kernels/matrix.h"
 #include "core/kernels/rgb.h"
 
 namespace hdfilter::internal {
@@ -31,6 +32,17 @@ bool HasNan(const float* row, int64_t count) {
 }
 
 }  // namespace
+
+void Changes::Paste(const Changes& part) {
+  ForEachSlice(part.layout.box, [&](const Box& rows) {
+    const Vec3 corner = Absolute(rows, {});
+    for (int64_t c = 0; c < planes.count(); ++c) {
+      CopyRows({part.planes[c] + part.layout.Offset(corner), part.layout.row_stride},
+               rows[kY].size(), rows[kX].size(),
+               {planes[c] + layout.Offset(corner), layout.row_stride});
+    }
+  });
+}
 
 Sink::Sink(const Source& input, const Box& region, const TensorInfo& output,
            std::span<std::byte> bytes, bool clamp)
@@ -85,6 +97,9 @@ void Sink::Add(const Changes& changes) const {
 
   const int64_t width = changes.layout.box[kX].size();
   ForEachRow(changes.layout.box, [&](const Vec3& start) {
+    if (start[kY] + kRowsAhead < changes.layout.box[kY].end) {
+      Prefetch(Place({start[kZ], start[kY] + kRowsAhead, start[kX]}), width * pixel_bytes_);
+    }
     if (changes.fills && input_.planes() == channels &&
         !HasNan(changes.planes[0] + changes.layout.Offset(start), width)) {
       return;  // Fill writes all of this row.
@@ -98,8 +113,11 @@ void Sink::Add(const Changes& changes) const {
       const Vec3 first = {start[kZ], start[kY], start[kX] + x};
       const std::byte* from = input_.Pixels(first, count, enlarged);
       std::byte* to = Place(first);
-      Interleave(by_channel, changes.layout.Offset(start) + x, count, interleaved.data());
-      Encode(encoding_, from, interleaved.data(), count * channels, exact.data(), to);
+      const int64_t at = changes.layout.Offset(start) + x;
+      const bool direct = channels == 1 && by_channel[0] != nullptr;
+      if (!direct) Interleave(by_channel, at, count, interleaved.data());
+      Encode(encoding_, from, direct ? by_channel[0] + at : interleaved.data(), count * channels,
+             exact.data(), to);
       if (nodata_) AvoidNodata(from, exact.data(), count * channels, to);
     }
   });

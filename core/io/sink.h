@@ -27,6 +27,9 @@ struct Changes {
     planes.Resize(count, layout.length());
     fills = false;
   }
+
+  // Copies those of a box within this one, which starts at a whole vector.
+  void Paste(const Changes& part);
 };
 
 // Thread-safe for tiles that do not overlap.

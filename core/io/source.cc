@@ -1,5 +1,7 @@
 #include "core/io/source.h"
 
+#include <hwy/cache_control.h>
+
 #include <algorithm>
 #include <cmath>
 #include <utility>
@@ -97,11 +99,17 @@ void Source::Read(const Layout& layout, float* out, int64_t plane_stride, float*
     by_channel[scan_.active[plane].index] = written.back();
   }
   if (scan_.has_holes) written.push_back(holes);
+  std::vector<std::array<int64_t, 2>> beyond;
+  for (const Range side : {Range{columns.begin, read.begin}, Range{read.end, columns.end}}) {
+    for (int64_t x = side.begin; x < side.end; ++x)
+      beyond.push_back({x, Extend(x, shape_[kX], border_)});
+  }
 
   ForEachRow(layout.box, [&](const Vec3& start) {
     if (start[kY] % 32 == 0) monitor.Poll();
     const int64_t z = Extend(start[kZ], shape_[kZ], border_);
     const int64_t y = Extend(start[kY], shape_[kY], border_);
+    Prefetch({z, y + kRowsAhead, std::max<int64_t>(read.begin, 0)}, read.size());
     // Where x = 0 would be.
     const int64_t origin = layout.Offset(start) - columns.begin;
     for (int64_t x = read.begin, count = 0; x < read.end; x += count) {
@@ -113,20 +121,32 @@ void Source::Read(const Layout& layout, float* out, int64_t plane_stride, float*
       }
       count = std::min(count, run);
       const std::byte* pixels = Pixels({z, y, column}, count, enlarged);
-      Decode(decoding, pixels, count * channels, decoded.data());
-      Deinterleave(decoded.data(), by_channel, origin + x, count);
+      const bool direct = channels == 1 && planes() == 1;
+      Decode(decoding, pixels, count * channels, direct ? out + origin + x : decoded.data());
+      if (!direct) Deinterleave(decoded.data(), by_channel, origin + x, count);
       if (scan_.has_holes) MarkTransparent(pixels, count, holes + origin + x);
     }
     for (int64_t plane = 0; scan_.has_holes && plane < planes(); ++plane) {
       ExtractHoles(written[plane] + origin + read.begin, read.size(), holes + origin + read.begin);
     }
-    for (const Range beyond : {Range{columns.begin, read.begin}, Range{read.end, columns.end}}) {
-      for (int64_t x = beyond.begin; x < beyond.end; ++x) {
-        const int64_t mirrored = origin + Extend(x, shape_[kX], border_);
-        for (float* plane : written) plane[origin + x] = plane[mirrored];
-      }
+    for (float* plane : written) {
+      for (const auto [x, mirrored] : beyond) plane[origin + x] = plane[origin + mirrored];
     }
   });
+}
+
+void Prefetch(const std::byte* row, int64_t bytes) {
+  // By then it has noticed.
+  constexpr int64_t kMostBytes = 2048;
+  constexpr int64_t kLineBytes = 64;
+  for (int64_t i = 0; i < std::min(bytes, kMostBytes); i += kLineBytes) hwy::Prefetch(row + i);
+}
+
+void Source::Prefetch(const Vec3& start, int64_t count) const {
+  if (shape_ != stored_shape_ || start[kY] >= shape_[kY]) return;
+  const int64_t pixel_bytes = tensor_.info.channels * SizeOf(tensor_.info.type);
+  internal::Prefetch(tensor_.bytes.data() + Ravel(start, shape_) * pixel_bytes,
+                     std::min(count, shape_[kX] - start[kX]) * pixel_bytes);
 }
 
 const std::byte* Source::Pixels(const Vec3& start, int64_t count,

@@ -56,6 +56,9 @@ class Source {
   void Read(const Layout& layout, float* out, int64_t plane_stride, float* holes, Monitor& monitor,
             const Centres& centres = {}) const;
 
+  // Asks the caches for such pixels, if the image has that row.
+  void Prefetch(const Vec3& start, int64_t count) const;
+
   // The samples of `count` pixels of a row, from `start` on. An enlarged row is made in `buffer`.
   const std::byte* Pixels(const Vec3& start, int64_t count, std::vector<std::byte>& buffer) const;
 
@@ -73,6 +76,10 @@ class Source {
   Vec3 shape_;
   Decoding decoding_;
 };
+
+// The processor does not foresee the short rows of a tile, so they are asked for this far ahead.
+inline constexpr int64_t kRowsAhead = 3;
+void Prefetch(const std::byte* row, int64_t bytes);
 
 // Repeats one value per channel into a Pattern.
 template <class T>

@@ -47,7 +47,7 @@ struct Receivers {
   const float* bias = nullptr;
   // The largest logarithm so far, or kNoGiver.
   float* top = nullptr;
-  // The C + 1 sums that kernels/exact.h defines, over 2^top.
+  // The C + 1 sums that kernels/taps.h defines, over 2^top.
   float* sums = nullptr;
 };
 

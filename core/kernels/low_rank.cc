@@ -1,7 +1,5 @@
 #include "core/kernels/low_rank.h"
 
-#include "core/kernels/dither.h"
-
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/kernels/low_rank.cc"
 #include <hwy/foreach_target.h>
@@ -12,19 +10,16 @@ HWY_BEFORE_NAMESPACE();
 namespace hdfilter::internal::HWY_NAMESPACE {
 namespace {
 
-// `start(x)` gives the exponent of a distance of 0 for the pixels from x on, and
-// `finish.operator()<vectors>(weights, x)` turns a patch of Weights into kernels.
-template <RangeKernel kKernel, class Start, class Finish>
+template <RangeKernel kKernel>
 HWY_INLINE void Evaluate(std::span<const float* const> guide, int64_t first, int64_t pixels,
-                         const Landmarks landmarks, Rows<float> out, const Start& start,
-                         const Finish& finish) {
+                         const Landmarks landmarks, Rows<float> out) {
+  const auto no_spatial = [](int /*i*/) HWY_ATTR { return Splat(0); };
   InGroups<4>(landmarks.count, [&]<int kCount>(int64_t k) HWY_ATTR {
     const Rows<const float> points = {landmarks.points[k], landmarks.points.stride};
     const Rows<float> rows = {out[k], out.stride};
     InGroups<2>(DivideUp(pixels, kWidth), [&]<int kVectors>(int64_t vector) HWY_ATTR {
       const int64_t x = vector * kWidth;
-      Weights<kKernel, kCount * kVectors> weights(
-          [&](int i) HWY_ATTR { return start(x + i % kVectors * kWidth); });
+      Weights<kKernel, kCount * kVectors> weights(no_spatial);
       for (size_t dim = 0; dim < guide.size(); ++dim) {
         Vec own[kVectors];
         HDFILTER_EACH (v, kVectors) own[v] = ReadOnce(guide[dim] + first + x + v * kWidth);
@@ -32,7 +27,7 @@ HWY_INLINE void Evaluate(std::span<const float* const> guide, int64_t first, int
           weights.Add(i, own[i % kVectors] - Splat(points[i / kVectors][dim]));
         }
       }
-      finish.template operator()<kVectors>(weights, x);
+      weights.template Finish<Precision::kFine>(no_spatial);
       HDFILTER_EACH (i, kCount * kVectors) {
         Write(weights.of[i], rows[i / kVectors] + x + i % kVectors * kWidth);
       }
@@ -107,28 +102,8 @@ HWY_INLINE void SumGroup(const RowBetween& row, int64_t first, Rows<float> sums)
 
 void EvaluateKernel(RangeKernel kernel, std::span<const float* const> guide, int64_t first,
                     int64_t pixels, const Landmarks& landmarks, Rows<float> out) {
-  const auto zero = [](int64_t) HWY_ATTR { return Splat(0); };
-  WithKernel(kernel, [&]<RangeKernel kKernel>() HWY_ATTR {
-    Evaluate<kKernel>(guide, first, pixels, landmarks, out, zero,
-                      [&]<int>(auto& weights, int64_t)
-                          HWY_ATTR { weights.template Finish<true>(zero); });
-  });
-}
-
-void EvaluateRoughly(std::span<const float* const> guide, int64_t first, int64_t pixels,
-                     const Landmarks& landmarks, Rows<float> out) {
-  const Dither& dither = GetDither();
-  const auto at = [&](int64_t x) { return static_cast<uint64_t>(first + x) % Dither::kPeriod; };
-  Evaluate<RangeKernel::kGaussian>(
-      guide, first, pixels, landmarks, out,
-      [&](int64_t x) HWY_ATTR { return Read(&dither.phases[at(x)]) + Splat(kRoughBias); },
-      [&]<int kVectors>(auto& weights, int64_t x) HWY_ATTR {
-        Vec factors[kVectors];
-        HDFILTER_EACH (v, kVectors) factors[v] = ReadOnce(&dither.factors[at(x + v * kWidth)]);
-        HDFILTER_EACH (i, std::ssize(weights.of)) {
-          weights.of[i] = RoughExp2(weights.of[i]) * factors[i % kVectors];
-        }
-      });
+  WithKernel(kernel, [&]<RangeKernel kKernel>()
+                         HWY_ATTR { Evaluate<kKernel>(guide, first, pixels, landmarks, out); });
 }
 
 void GatherCell(const Cell& cell, bool continued, Rows<float> nodes) {
@@ -154,18 +129,12 @@ HWY_AFTER_NAMESPACE();
 namespace hdfilter::internal {
 
 HWY_EXPORT(EvaluateKernel);
-HWY_EXPORT(EvaluateRoughly);
 HWY_EXPORT(GatherCell);
 HWY_EXPORT(SumFeatures);
 
 void EvaluateKernel(RangeKernel kernel, std::span<const float* const> guide, int64_t first,
                     int64_t pixels, const Landmarks& landmarks, Rows<float> out) {
   HWY_DYNAMIC_DISPATCH(EvaluateKernel)(kernel, guide, first, pixels, landmarks, out);
-}
-
-void EvaluateRoughly(std::span<const float* const> guide, int64_t first, int64_t pixels,
-                     const Landmarks& landmarks, Rows<float> out) {
-  HWY_DYNAMIC_DISPATCH(EvaluateRoughly)(guide, first, pixels, landmarks, out);
 }
 
 void GatherCell(const Cell& cell, bool continued, Rows<float> nodes) {

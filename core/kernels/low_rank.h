@@ -1,4 +1,4 @@
-// The inner loops of the low-rank route. Counts of pixels are rounded up to whole vectors.
+// The inner loops of the low-rank engine. Counts of pixels are rounded up to whole vectors.
 
 #ifndef CORE_KERNELS_LOW_RANK_H_
 #define CORE_KERNELS_LOW_RANK_H_
@@ -24,11 +24,6 @@ inline constexpr int kLandmarkGroup = 4;
 // The relative error is below 3e-7.
 void EvaluateKernel(RangeKernel kernel, std::span<const float* const> guide, int64_t first,
                     int64_t pixels, const Landmarks& landmarks, Rows<float> out);
-
-// The same for the Gaussian kernel, in half the work, with a relative error of up to 4% that is
-// dithered: it averages out over pixels, even of one colour.
-void EvaluateRoughly(std::span<const float* const> guide, int64_t first, int64_t pixels,
-                     const Landmarks& landmarks, Rows<float> out);
 
 // The rows of a block that lie between two nodes of the grid.
 struct Cell {
@@ -64,7 +59,7 @@ struct RowBetween {
   int64_t width = 0;
 };
 
-// Writes the C + 1 sums of each pixel, as kernels/exact.h defines them.
+// Writes the C + 1 sums of each pixel, as kernels/taps.h defines them.
 void SumFeatures(const RowBetween& row, Rows<float> sums);
 
 }  // namespace hdfilter::internal

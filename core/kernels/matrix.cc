@@ -85,6 +85,12 @@ void Blend(const float* a, float a_weight, const float* b, float b_weight, int64
   }
 }
 
+void CopyRows(Rows<const float> from, int64_t count, int64_t length, Rows<float> to) {
+  for (int64_t row = 0; row < count; ++row) {
+    for (int64_t i = 0; i < length; i += kWidth) Write(ReadOnce(from[row] + i), to[row] + i);
+  }
+}
+
 void ScaleRows(const float* factors, int64_t length, int64_t count, Rows<float> rows) {
   for (int64_t i = 0; i < length; i += kWidth) {
     const Vec factor = Read(factors + i);
@@ -102,6 +108,11 @@ HWY_EXPORT(Multiply);
 HWY_EXPORT(Dot);
 HWY_EXPORT(Blend);
 HWY_EXPORT(ScaleRows);
+HWY_EXPORT(CopyRows);
+
+void CopyRows(Rows<const float> from, int64_t count, int64_t length, Rows<float> to) {
+  HWY_DYNAMIC_DISPATCH(CopyRows)(from, count, length, to);
+}
 
 void ScaleRows(const float* factors, int64_t length, int64_t count, Rows<float> rows) {
   HWY_DYNAMIC_DISPATCH(ScaleRows)(factors, length, count, rows);

@@ -53,6 +53,9 @@ float Dot(const float* a, const float* b, int64_t count);
 // Multiplies each of `count` rows by `factors`, element by element, for whole vectors.
 void ScaleRows(const float* factors, int64_t length, int64_t count, Rows<float> rows);
 
+// Copies `count` rows of `length` floats, rounded up to whole vectors.
+void CopyRows(Rows<const float> from, int64_t count, int64_t length, Rows<float> to);
+
 // out[i] = a_weight * a[i] + b_weight * b[i], for whole vectors. `out` may be `a` or `b`.
 void Blend(const float* a, float a_weight, const float* b, float b_weight, int64_t count,
            float* out);

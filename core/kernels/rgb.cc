@@ -1,5 +1,8 @@
 #include "core/kernels/rgb.h"
 
+#include <algorithm>
+#include <cstring>
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/kernels/rgb.cc"
 #include <hwy/foreach_target.h>
@@ -10,19 +13,87 @@ HWY_BEFORE_NAMESPACE();
 namespace hdfilter::internal::HWY_NAMESPACE {
 namespace {
 
-constexpr hn::Rebind<uint8_t, Floats> kBytes;
+using Ints = hn::Vec<decltype(kInts)>;
 
-HWY_INLINE void ReadPixels(const std::byte* samples, Vec (&channels)[3]) {
-  hn::Vec<decltype(kBytes)> bytes[3];
-  hn::LoadInterleaved3(kBytes, reinterpret_cast<const uint8_t*>(samples), bytes[0], bytes[1],
-                       bytes[2]);
-  HDFILTER_EACH (c, 3) channels[c] = hn::ConvertTo(kFloats, hn::PromoteTo(kInts, bytes[c]));
+// The pixels of a vector take three quarters of a vector of bytes.
+constexpr int64_t kPixelBytes = 3 * kWidth;
+constexpr int64_t kVectorBytes = 4 * kWidth;
+
+// Moves between those bytes and a lane for each pixel. Each four lanes first get their twelve
+// bytes, since bytes cannot cross from one four to the next.
+class Shuffler {
+ public:
+#if HWY_TARGET == HWY_SCALAR
+  static Ints Load(const uint8_t* from) {
+    return hn::Set(kInts, from[0] | from[1] << 8 | from[2] << 16);
+  }
+  static void Store(Ints pixels, uint8_t* to) {
+    HDFILTER_EACH (c, 3) to[c] = static_cast<uint8_t>(hn::GetLane(pixels) >> 8 * c);
+  }
+#else
+  HWY_INLINE Shuffler()
+      : spread_words_(hn::SetTableIndices(kInts, kSpreadWords)),
+        pack_words_(hn::SetTableIndices(kInts, kPackWords)),
+        spread_bytes_(hn::LoadDup128(kBytes, kSpreadBytes)),
+        pack_bytes_(hn::LoadDup128(kBytes, kPackBytes)) {}
+
+  // The last byte of each lane means nothing.
+  HWY_INLINE Ints Load(const uint8_t* from) const {
+    const Ints words =
+        hn::TableLookupLanes(hn::BitCast(kInts, hn::LoadU(kBytes, from)), spread_words_);
+    return hn::BitCast(kInts, hn::TableLookupBytes(hn::BitCast(kBytes, words), spread_bytes_));
+  }
+  // It writes a whole vector.
+  HWY_INLINE void Store(Ints pixels, uint8_t* to) const {
+    const auto bytes = hn::TableLookupBytes(hn::BitCast(kBytes, pixels), pack_bytes_);
+    hn::StoreU(hn::BitCast(kBytes, hn::TableLookupLanes(hn::BitCast(kInts, bytes), pack_words_)),
+               kBytes, to);
+  }
+
+ private:
+  static constexpr hn::Repartition<uint8_t, Floats> kBytes{};
+  static constexpr int32_t kSpreadWords[] = {0, 1, 2, 2, 3, 4, 5, 5, 6, 7, 8, 8, 9, 10, 11, 11};
+  static constexpr int32_t kPackWords[] = {
+      0, 1, 2, kWidth > 4 ? 4 : 0, 5, 6, kWidth > 8 ? 8 : 0, kWidth > 8 ? 9 : 0, 10, 12, 13, 14, 0,
+      0, 0, 0};
+  alignas(16) static constexpr uint8_t kSpreadBytes[] = {0, 1, 2, 2, 3, 4,  5,  5,
+                                                         6, 7, 8, 8, 9, 10, 11, 11};
+  alignas(16) static constexpr uint8_t kPackBytes[] = {0,  1,  2,  4,  5, 6, 8, 9,
+                                                       10, 12, 13, 14, 0, 0, 0, 0};
+
+  using Indices = decltype(hn::SetTableIndices(kInts, kSpreadWords));
+  Indices spread_words_;
+  Indices pack_words_;
+  hn::Vec<decltype(kBytes)> spread_bytes_;
+  hn::Vec<decltype(kBytes)> pack_bytes_;
+#endif
+};
+
+HWY_INLINE void Split(Ints pixels, Vec (&channels)[3]) {
+  const Ints byte = hn::Set(kInts, 0xff);
+  channels[0] = hn::ConvertTo(kFloats, hn::And(pixels, byte));
+  channels[1] = hn::ConvertTo(kFloats, hn::And(hn::ShiftRight<8>(pixels), byte));
+  channels[2] = hn::ConvertTo(kFloats, hn::And(hn::ShiftRight<16>(pixels), byte));
 }
 
-// The last vector overlaps the one before it.
+// Calls `visit(x, from, to)` for each vector of pixels, with room for a whole vector of bytes at
+// both. The last vector overlaps the one before it. `out` may be null.
 template <class Visit>
-HWY_INLINE void InVectors(int64_t pixels, const Visit& visit) {
-  for (int64_t x = 0; x < pixels; x += kWidth) visit(std::min(x, pixels - kWidth));
+HWY_INLINE void InVectors(const std::byte* samples, int64_t pixels, std::byte* out,
+                          const Visit& visit) {
+  const auto* from = reinterpret_cast<const uint8_t*>(samples);
+  auto* to = reinterpret_cast<uint8_t*>(out);
+  int64_t x = 0;
+  for (; 3 * x + kVectorBytes <= 3 * pixels; x += kWidth) {
+    visit(x, from + 3 * x, to != nullptr ? to + 3 * x : nullptr);
+  }
+  for (; x < pixels; x += kWidth) {
+    const int64_t last = std::min(x, pixels - kWidth);
+    uint8_t copy[kVectorBytes] = {};
+    std::memcpy(copy, from + 3 * last, kPixelBytes);
+    visit(last, copy, copy);
+    if (to != nullptr) std::memcpy(to + 3 * last, copy, kPixelBytes);
+  }
 }
 
 }  // namespace
@@ -37,11 +108,13 @@ void DecodeRgb(const Decoding& decoding, const std::byte* samples, int64_t pixel
     centre[c] = Splat(decoding.short_centre[c]);
     scale[c] = Splat(decoding.short_scale[c]);
   }
-  InVectors(pixels, [&](int64_t x) HWY_ATTR {
-    Vec channels[3];
-    ReadPixels(samples + 3 * x, channels);
-    HDFILTER_EACH (c, 3) Write((channels[c] - centre[c]) * scale[c], to[c] + x);
-  });
+  const Shuffler shuffler;
+  InVectors(samples, pixels, nullptr,
+            [&](int64_t x, const uint8_t* bytes, uint8_t* /*out*/) HWY_ATTR {
+              Vec channels[3];
+              Split(shuffler.Load(bytes), channels);
+              HDFILTER_EACH (c, 3) Write((channels[c] - centre[c]) * scale[c], to[c] + x);
+            });
 }
 
 void EncodeRgb(const Rescaling<float>& rescaling, const std::byte* samples, int64_t pixels,
@@ -56,17 +129,17 @@ void EncodeRgb(const Rescaling<float>& rescaling, const std::byte* samples, int6
     min[c] = Splat(rescaling.min[c]);
     max[c] = Splat(rescaling.max[c]);
   }
-  InVectors(pixels, [&](int64_t x) HWY_ATTR {
+  const Shuffler shuffler;
+  InVectors(samples, pixels, out, [&](int64_t x, const uint8_t* bytes, uint8_t* to) HWY_ATTR {
     Vec channels[3];
-    ReadPixels(samples + 3 * x, channels);
-    hn::Vec<decltype(kBytes)> bytes[3];
+    Split(shuffler.Load(bytes), channels);
+    Ints whole[3];
     HDFILTER_EACH (c, 3) {
       const Vec moved = hn::MulAdd(Read(from[c] + x), unit[c], channels[c]);
-      const auto whole = hn::NearestInt(hn::Min(hn::Max(moved, min[c]), max[c]));
-      bytes[c] = hn::U8FromU32(hn::BitCast(hn::RebindToUnsigned<Floats>(), whole));
+      whole[c] = hn::NearestInt(hn::Min(hn::Max(moved, min[c]), max[c]));
     }
-    hn::StoreInterleaved3(bytes[0], bytes[1], bytes[2], kBytes,
-                          reinterpret_cast<uint8_t*>(out + 3 * x));
+    shuffler.Store(
+        hn::Or(whole[0], hn::Or(hn::ShiftLeft<8>(whole[1]), hn::ShiftLeft<16>(whole[2]))), to);
   });
 }
 

@@ -1,5 +1,9 @@
 #include "core/kernels/risk.h"
 
+#include <algorithm>
+
+#include "core/kernels/taps.h"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "core/kernels/risk.cc"
 #include <hwy/foreach_target.h>
@@ -10,105 +14,117 @@ HWY_BEFORE_NAMESPACE();
 namespace hdfilter::internal::HWY_NAMESPACE {
 namespace {
 
-// A pixel that gives nothing itself may have any density. Below this its risk is huge anyway.
-constexpr float kLeastDensity = 1e-9F;
-
-// The lanes from `x` on that are pixels of a row, and not kFarAway in `plane`.
-HWY_INLINE hn::Mask<Floats> Valid(const float* plane, int64_t x, int64_t width) {
-  return hn::And(Read(plane + x) != Splat(kFarAway),
-                 hn::FirstN(kFloats, std::clamp<int64_t>(width - x, 0, kWidth)));
-}
-
 // NaN counts as the largest risk.
 HWY_INLINE Vec ClampRisk(Vec risk) {
   return hn::IfThenElse(risk < Splat(kMaxRisk), hn::Max(risk, Splat(kMinRisk)), Splat(kMaxRisk));
 }
 
-}  // namespace
-
-void FinishRow(const ApproximateRow& row, const RiskModel& model, Rows<float> changes,
-               float* risks) {
-  const Block& block = *row.block;
-  const bool weighted = block.weighted();
-  int64_t x = 0;
-  for (; x < row.width; x += kWidth) {
-    const auto valid = Valid(block.receivers() + row.first, x, row.width);
-    Vec r = Splat(1);
-    for (int64_t k = 0; k < row.count; ++k) {
-      const Vec feature = Read(row.features[k] + x);
-      r = hn::NegMulAdd(feature, feature, r);
+// Calls `visit(y, x)` for each vector of the rows and their padding, and writes what it returns as
+// the risks of the pixels that receive. It is also told which those are.
+template <class Visit>
+HWY_INLINE void Rate(const RatedRows& rows, const Visit& visit) {
+  const float* receivers = rows.block->receivers() + rows.first;
+  const int64_t block_stride = rows.block->layout.row_stride;
+  for (int64_t y = 0; y < rows.rows; ++y) {
+    for (int64_t x = 0; x < RoundUp(rows.width, kLanes); x += kWidth) {
+      const auto valid = Receives(receivers + y * block_stride, x, rows.width);
+      Write(hn::IfThenElseZero(valid, ClampRisk(visit(y, x, valid))),
+            rows.risks + y * rows.row_stride + x);
     }
-    r = hn::Abs(r);
-    Vec own_weight = Splat(model.own_weight);
-    if (weighted) {
-      own_weight = hn::Max(own_weight * Read(block.gives + row.first + x), Splat(kLeastDensity));
-    }
-    // What the landmarks miss of the pixel's own weight is known, and the true sum is no less.
-    const Vec density = hn::Max(hn::MulAdd(r, own_weight, Read(row.sums[0] + x)), own_weight);
-    Vec inverse = Splat(1) / density;
+  }
+}
 
-    Vec spread = Splat(model.variance) + Read(row.exposure + x);
+// A total that underflows leaves the change 0, and the risk infinite.
+HWY_INLINE Vec Invert(Vec total) {
+  return hn::IfThenElseZero(total > Splat(kLeastTotal), Splat(1) / total);
+}
+
+// kChannels is 0 for any number. Arguments are copies, which need not be read again after a store.
+template <int kChannels>
+void FinishTaps(const RatedRows rows, const TapRisk risk) {
+  const int64_t channels = kChannels > 0 ? kChannels : std::ssize(rows.channel_weights);
+  Rate(rows, [&](int64_t y, int64_t x, auto valid) HWY_ATTR {
+    const int64_t at = y * rows.row_stride + x;
+    const Vec inverse = Invert(Read(rows.risks + at));
     Vec moved = Splat(0);
-    for (int64_t c = 0; c < block.channels(); ++c) {
-      Vec change = Read(row.sums[c + 1] + x) * inverse;
-      Write(hn::IfThenElseZero(valid, change), changes[c] + x);
-      Vec deviation = Read(block.values[c] + row.first + x) - Splat(model.mean[c]);
-      if (weighted) change = deviation += change;
-      const Vec weight = Splat(model.channel_weights[c]);
+    for (int64_t c = 0; c < channels; ++c) {
+      const Vec change = hn::IfThenElseZero(valid, Read(rows.changes[c] + at) * inverse);
+      Write(change, rows.changes[c] + at);
+      moved = hn::MulAdd(Splat(rows.channel_weights[c]) * change, change, moved);
+    }
+    const Vec noise = hn::MulAdd(Splat(risk.noise_by_change), moved, Splat(risk.least_noise));
+    return hn::IfThenElse(inverse > Splat(0),
+                          hn::MulAdd(noise, inverse, Splat(risk.by_change) * moved),
+                          Splat(kMaxRisk));
+  });
+}
+
+template <int kChannels>
+int64_t FinishCells(const RatedRows rows, Rows<const float> sums, const float* residuals,
+                    const CellRisk risk) {
+  const int64_t channels = kChannels > 0 ? kChannels : std::ssize(rows.channel_weights);
+  const float* const* values = rows.block->values.data();
+  const int64_t block_stride = rows.block->layout.row_stride;
+  int64_t above = 0;
+  Rate(rows, [&](int64_t y, int64_t x, auto valid) HWY_ATTR {
+    const int64_t at = y * RoundUp(rows.width, kLanes) + x;
+    const Vec inverse = Invert(Read(sums[0] + at));
+    Vec spread = Splat(risk.variance);
+    Vec moved = Splat(0);
+    for (int64_t c = 0; c < channels; ++c) {
+      const Vec result = Read(sums[c + 1] + at) * inverse;
+      const Vec change = result - Read(values[c] + rows.first + y * block_stride + x);
+      const Vec deviation = result - Splat(risk.mean[c]);
+      const Vec weight = Splat(rows.channel_weights[c]);
+      Write(hn::IfThenElseZero(valid, change), rows.changes[c] + y * rows.row_stride + x);
       spread = hn::MulAdd(weight * deviation, deviation, spread);
       moved = hn::MulAdd(weight * change, change, moved);
     }
-    inverse *= Splat(model.mean_gives);
-    const Vec limit = Splat(model.contrast_limit);
-    spread = hn::Min(spread, Splat(kMaxRisk));
-    const Vec contrast = hn::MulAdd(Splat(model.by_change), hn::Min(moved, Splat(kMaxRisk)),
-                                    spread / (spread + limit) * limit);
-    const auto at_r = [&](const ResidualRisk& by) HWY_ATTR {
-      return hn::MulAdd(hn::MulAdd(Splat(by.square), r, Splat(by.linear)), r, Splat(by.constant));
+    spread = hn::Min(spread, Splat(risk.limit));
+    if (!risk.has_changes) moved = spread;
+    const Vec residual = Read(residuals + at);
+    const Vec thinness = inverse * Splat(risk.mean_gives);
+    const auto misweight = [&](const Misweight& by) HWY_ATTR {
+      const auto term = [&](int i) HWY_ATTR {
+        return hn::MulAdd(residual, Splat(by.by_residual[i]), Splat(by.even[i]));
+      };
+      return hn::MulAdd(hn::MulAdd(term(2), thinness, term(1)), thinness, term(0));
     };
-    const Misweight& by = model.misweight;
-    const Vec slope = hn::MulAdd(at_r(by.over_squared_density), inverse, at_r(by.over_density));
-    const Vec misweight = hn::MulAdd(slope, inverse, at_r(by.alone));
-    const Vec risk = ClampRisk(contrast * misweight);
-    Write(hn::IfThenElseZero(valid, risk), risks + x);
-  }
-  for (; x % kLanes != 0; x += kWidth) Write(Splat(0), risks + x);
+    const Vec guess = hn::IfThenElse(
+        inverse > Splat(0),
+        hn::MulAdd(moved, misweight(risk.by_change), spread * misweight(risk.by_spread)),
+        Splat(kMaxRisk));
+    above += hn::CountTrue(kFloats, hn::And(valid, guess > Splat(risk.worst)));
+    return guess;
+  });
+  return above;
 }
 
-void RateRoughRow(const RoughRow& row, float scale, float* risks) {
-  for (int64_t x = 0; x < RoundUp(row.width, kLanes); x += kWidth) {
-    Vec contrast = Read(row.exposure + x);
-    for (size_t c = 0; c < row.channel_weights.size(); ++c) {
-      const Vec change = Read(row.changes[c] + x);
-      contrast = hn::MulAdd(Splat(row.channel_weights[c]) * change, change, contrast);
-    }
-    const Vec risk = ClampRisk(Splat(scale) * contrast);
-    Write(hn::IfThenElseZero(Valid(row.receivers, x, row.width), risk), risks + x);
-  }
+}  // namespace
+
+void FinishTapSums(const RatedRows& rows, const TapRisk& risk) {
+  WithUsualDims(std::ssize(rows.channel_weights),
+                [&]<int kChannels>() HWY_ATTR { FinishTaps<kChannels>(rows, risk); });
 }
 
-Excess FindExcess(const Block& block, const ExcessRule& rule, float* out) {
-  const Layout& layout = block.layout;
-  const Vec3 size = Size(layout.box);
-  Vec sum = Splat(0);
-  Vec largest = Splat(0);
-  for (int64_t row = 0; row < size[kZ] * size[kY]; ++row) {
-    const int64_t first = row / size[kY] * layout.slice_stride + row % size[kY] * layout.row_stride;
-    for (int64_t x = 0; x < RoundUp(size[kX], kLanes); x += kWidth, out += kWidth) {
-      Vec squared = Splat(0);
-      for (size_t c = 0; c < rule.mean.size(); ++c) {
-        const Vec deviation = Read(block.values[c] + first + x) - Splat(rule.mean[c]);
-        squared = hn::MulAdd(Splat(rule.channel_weights[c]) * deviation, deviation, squared);
-      }
-      Vec above = hn::Max(hn::Min(squared, Splat(rule.most)) - Splat(rule.least), Splat(0));
-      if (block.gives != nullptr) above *= Read(block.gives + first + x) / Splat(block.giving.mean);
-      const Vec excess = hn::IfThenElseZero(Valid(block.guide[0] + first, x, size[kX]), above);
-      Write(excess, out);
-      sum += excess;
-      largest = hn::Max(largest, excess);
+void RateChanges(const RatedRows& rows, float scale) {
+  Rate(rows, [&](int64_t y, int64_t x, auto /*valid*/) HWY_ATTR {
+    Vec moved = Splat(0);
+    for (size_t c = 0; c < rows.channel_weights.size(); ++c) {
+      const Vec change = Read(rows.changes[c] + y * rows.row_stride + x);
+      moved = hn::MulAdd(Splat(rows.channel_weights[c]) * change, change, moved);
     }
-  }
-  return {Sum(sum), hn::GetLane(hn::MaxOfLanes(kFloats, largest))};
+    return Splat(scale) * moved;
+  });
+}
+
+int64_t FinishCellSums(const RatedRows& rows, Rows<const float> sums, const float* residuals,
+                       const CellRisk& risk) {
+  int64_t above = 0;
+  WithUsualDims(std::ssize(rows.channel_weights), [&]<int kChannels>() HWY_ATTR {
+    above = FinishCells<kChannels>(rows, sums, residuals, risk);
+  });
+  return above;
 }
 
 Census TakeCensus(const float* risks, int64_t count, float threshold) {
@@ -125,45 +141,26 @@ Census TakeCensus(const float* risks, int64_t count, float threshold) {
   return {Sum(sum), static_cast<int32_t>(all - above), static_cast<int32_t>(above)};
 }
 
-float WeighSquares(const float* weights, const float* features, int64_t count, float* out) {
-  Vec sum = Splat(0);
-  for (int64_t i = 0; i < count; i += kWidth) {
-    const Vec product = Read(weights + i) * Read(features + i) * Read(features + i);
-    Write(product, out + i);
-    sum += product;
+void SumColumns(const float* risks, int64_t count, float extra, float* sums) {
+  for (int64_t lane = 0; lane < kLanes; lane += kWidth) {
+    Vec sum = Splat(0);
+    for (int64_t i = lane; i < count; i += kLanes) {
+      const Vec risk = Read(risks + i);
+      sum += hn::IfThenElseZero(risk > Splat(0), risk + Splat(extra));
+    }
+    Write(sum, sums + lane);
   }
-  return Sum(sum);
 }
 
-float SubtractSquares(const float* features, int64_t count, float* residuals) {
-  Vec sum = Splat(0);
+int64_t ListAbove(const float* values, int64_t count, float threshold, int32_t* indices) {
+  int64_t found = 0;
   for (int64_t i = 0; i < count; i += kWidth) {
-    const Vec left = hn::Max(
-        hn::NegMulAdd(Read(features + i), Read(features + i), Read(residuals + i)), Splat(0));
-    Write(left, residuals + i);
-    sum += left;
+    const auto above = Read(values + i) > Splat(threshold);
+    if (hn::AllFalse(kFloats, above)) continue;
+    found += hn::CompressStore(hn::Iota(kInts, static_cast<int32_t>(i)),
+                               hn::RebindMask(kInts, above), kInts, indices + found);
   }
-  return Sum(sum);
-}
-
-Needs FindNeeds(const float* residuals, const float* scales, ResidualRisk risk, const float* luck,
-                int64_t count, float* needs) {
-  // Positive floats order as their bits do, so the lowest bits can carry the index.
-  constexpr int32_t kIndexBits = 1023;
-  auto best = hn::Zero(kInts);
-  auto index = hn::Iota(kInts, 0);
-  Vec total = Splat(0);
-  for (int64_t i = 0; i < count; i += kWidth) {
-    const Vec r = Read(residuals + i);
-    const Vec need = hn::Min(
-        Read(scales + i) * r * hn::MulAdd(Splat(risk.square), r, Splat(risk.linear)), Splat(1));
-    Write(need, needs + i);
-    total = hn::MulAdd(need, need, total);
-    const auto score = hn::BitCast(kInts, need * r * Read(luck + i));
-    best = hn::Max(best, hn::Or(hn::AndNot(hn::Set(kInts, kIndexBits), score), index));
-    index += hn::Set(kInts, kWidth);
-  }
-  return {Sum(total), hn::GetLane(hn::MaxOfLanes(kInts, best)) & kIndexBits};
+  return found;
 }
 
 }  // namespace hdfilter::internal::HWY_NAMESPACE
@@ -172,42 +169,36 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace hdfilter::internal {
 
-HWY_EXPORT(FinishRow);
-HWY_EXPORT(RateRoughRow);
-HWY_EXPORT(FindExcess);
+HWY_EXPORT(FinishTapSums);
+HWY_EXPORT(RateChanges);
+HWY_EXPORT(FinishCellSums);
 HWY_EXPORT(TakeCensus);
-HWY_EXPORT(WeighSquares);
-HWY_EXPORT(SubtractSquares);
-HWY_EXPORT(FindNeeds);
+HWY_EXPORT(SumColumns);
+HWY_EXPORT(ListAbove);
 
-void FinishRow(const ApproximateRow& row, const RiskModel& model, Rows<float> changes,
-               float* risks) {
-  HWY_DYNAMIC_DISPATCH(FinishRow)(row, model, changes, risks);
+void FinishTapSums(const RatedRows& rows, const TapRisk& risk) {
+  HWY_DYNAMIC_DISPATCH(FinishTapSums)(rows, risk);
 }
 
-void RateRoughRow(const RoughRow& row, float scale, float* risks) {
-  HWY_DYNAMIC_DISPATCH(RateRoughRow)(row, scale, risks);
+void RateChanges(const RatedRows& rows, float scale) {
+  HWY_DYNAMIC_DISPATCH(RateChanges)(rows, scale);
 }
 
-Excess FindExcess(const Block& block, const ExcessRule& rule, float* out) {
-  return HWY_DYNAMIC_DISPATCH(FindExcess)(block, rule, out);
+int64_t FinishCellSums(const RatedRows& rows, Rows<const float> sums, const float* residuals,
+                       const CellRisk& risk) {
+  return HWY_DYNAMIC_DISPATCH(FinishCellSums)(rows, sums, residuals, risk);
 }
 
 Census TakeCensus(const float* risks, int64_t count, float threshold) {
   return HWY_DYNAMIC_DISPATCH(TakeCensus)(risks, count, threshold);
 }
 
-float WeighSquares(const float* weights, const float* features, int64_t count, float* out) {
-  return HWY_DYNAMIC_DISPATCH(WeighSquares)(weights, features, count, out);
+void SumColumns(const float* risks, int64_t count, float extra, float* sums) {
+  HWY_DYNAMIC_DISPATCH(SumColumns)(risks, count, extra, sums);
 }
 
-float SubtractSquares(const float* features, int64_t count, float* residuals) {
-  return HWY_DYNAMIC_DISPATCH(SubtractSquares)(features, count, residuals);
-}
-
-Needs FindNeeds(const float* residuals, const float* scales, ResidualRisk risk, const float* luck,
-                int64_t count, float* needs) {
-  return HWY_DYNAMIC_DISPATCH(FindNeeds)(residuals, scales, risk, luck, count, needs);
+int64_t ListAbove(const float* values, int64_t count, float threshold, int32_t* indices) {
+  return HWY_DYNAMIC_DISPATCH(ListAbove)(values, count, threshold, indices);
 }
 
 }  // namespace hdfilter::internal

@@ -1,8 +1,12 @@
-// A pixel's risk is a guess at its squared error, in units of the working peak.
+// A pixel's risk is a guess at its squared error, in units of the working peak. It is 0 for
+// padding, and for pixels that are exact or receive nothing.
+//
+// Below, |.|^2 sums over the channels, each times its `channel_weights`.
 
 #ifndef CORE_KERNELS_RISK_H_
 #define CORE_KERNELS_RISK_H_
 
+#include <array>
 #include <cstdint>
 #include <span>
 
@@ -14,96 +18,59 @@ namespace hdfilter::internal {
 inline constexpr float kMinRisk = 1e-20F;
 inline constexpr float kMaxRisk = 1e20F;
 
-// constant + linear r + square r^2.
-struct ResidualRisk {
-  float constant = 0;
-  float linear = 0;
-  float square = 0;
-
-  float operator()(float r) const { return constant + r * (linear + square * r); }
-};
-
-// A quadratic in the residual for each power of 1 / density.
-struct Misweight {
-  ResidualRisk alone{};
-  ResidualRisk over_density{};
-  ResidualRisk over_squared_density{};
-
-  ResidualRisk At(float density) const {
-    const auto sum = [&](float ResidualRisk::*term) {
-      return alone.*term + (over_density.*term + over_squared_density.*term / density) / density;
-    };
-    return {sum(&ResidualRisk::constant), sum(&ResidualRisk::linear), sum(&ResidualRisk::square)};
-  }
-};
-
-// risk = contrast x misweight, with r the pixel's residual and d its density, the sum of its
-// weights:
-//
-//   spread    = variance + exposure + |value - mean|^2
-//   contrast  = 1 / (1 / spread + 1 / contrast_limit) + by_change |change|^2
-//   misweight = Misweight::At(d)(r)
-//
-// |.|^2 sums over the channels with `channel_weights`. In a weighted block d is relative to
-// `mean_gives`. A pixel's own value may then count for nothing, so the result stands in for it, and
-// its distance from the mean for the change.
-struct RiskModel {
-  float own_weight = 0;
-  float mean_gives = 1;
-  std::span<const float> channel_weights{};
-  std::span<const float> mean{};
-  float variance = 0;
-  float contrast_limit = 0;
-  float by_change = 0;
-  Misweight misweight{};
-};
-
-struct ApproximateRow {
-  // Orthonormal ones.
-  Rows<const float> features{};
-  int64_t count = 0;
-  Rows<const float> sums{};
-  // The row starts at `first` in this block.
+// Rows of pixels, from `first` in a block. Their changes and risks have rows `row_stride` apart.
+struct RatedRows {
   const Block* block = nullptr;
   int64_t first = 0;
   int64_t width = 0;
-  // See Contrast::Exposure.
-  const float* exposure = nullptr;
+  int64_t rows = 0;
+  std::span<const float> channel_weights{};
+  Rows<float> changes{};
+  float* risks = nullptr;
+  int64_t row_stride = 0;
 };
 
-// Turns the sums of a row into changes and risks. Both are 0 for holes and padding.
-void FinishRow(const ApproximateRow& row, const RiskModel& model, Rows<float> changes,
-               float* risks);
-
-struct RoughRow {
-  Rows<const float> changes{};
-  std::span<const float> channel_weights{};
-  const float* exposure = nullptr;
-  // See Block::receivers.
-  const float* receivers = nullptr;
-  int64_t width = 0;
+// With t the total of a pixel's weights, risk = by_change |change|^2 + noise / t, where
+// noise = noise_by_change |change|^2 + least_noise.
+struct TapRisk {
+  float by_change = 0;
+  float noise_by_change = 0;
+  float least_noise = 0;
 };
 
-// Writes scale x (|change|^2 + exposure), or 0 for holes and padding.
-void RateRoughRow(const RoughRow& row, float scale, float* risks);
+// Turns the sums of kernels/taps.h into changes and risks. The risks hold the totals at first.
+void FinishTapSums(const RatedRows& rows, const TapRisk& risk);
 
-// A pixel's excess is by how much min(|value - mean|^2, most) is above `least`, times what the
-// pixel gives over the mean of that.
-struct ExcessRule {
-  std::span<const float> channel_weights{};
+// Writes risk = scale |change|^2.
+void RateChanges(const RatedRows& rows, float scale);
+
+// The squared relative error of a pixel's weights. With r its residual and d its density, it is
+// even[i] + r by_residual[i], over d^i and summed over i.
+struct Misweight {
+  std::array<float, 3> even{};
+  std::array<float, 3> by_residual{};
+};
+
+// risk = min(variance + |result - mean|^2, limit) by_spread + |change|^2 by_change. A pixel's
+// density is its total over `mean_gives`.
+struct CellRisk {
   std::span<const float> mean{};
-  float least = 0;
-  float most = 0;
+  float mean_gives = 1;
+  float variance = 0;
+  float limit = 0;
+  Misweight by_spread{};
+  Misweight by_change{};
+  // If not, the values that pixels start from mean nothing, and the spread stands in for the
+  // change.
+  bool has_changes = true;
+  float worst = 0;
 };
 
-struct Excess {
-  float sum = 0;
-  float largest = 0;
-};
-
-// Writes the excess of each pixel of `block` to `out`, whose layout is Layout::Padded. It is 0 for
-// holes and padding.
-Excess FindExcess(const Block& block, const ExcessRule& rule, float* out);
+// Writes changes and risks from the C + 1 sums of weight, and of weight x value. Those and the
+// residuals have rows of `rows.width`, padded to kLanes. Returns the number of risks above
+// the worst.
+int64_t FinishCellSums(const RatedRows& rows, Rows<const float> sums, const float* residuals,
+                       const CellRisk& risk);
 
 // How the risks that are not 0 fall around a threshold.
 struct Census {
@@ -115,23 +82,12 @@ struct Census {
 // Here and below, `count` is a multiple of kLanes.
 Census TakeCensus(const float* risks, int64_t count, float threshold);
 
-// Writes weights x features^2 to `out`, and returns its sum.
-float WeighSquares(const float* weights, const float* features, int64_t count, float* out);
+// Writes kLanes sums, each of every kLanes-th risk. Those that are not 0 count `extra` more.
+void SumColumns(const float* risks, int64_t count, float extra, float* sums);
 
-// Takes features^2 from `residuals`, and returns the sum of what is left.
-float SubtractSquares(const float* features, int64_t count, float* residuals);
-
-struct Needs {
-  // Of the squares, which count a pixel little unless it is close to needing repair.
-  float total = 0;
-  // Where need x residual x luck is largest.
-  int32_t neediest = 0;
-};
-
-// Writes each candidate's need, min(1, scale x risk(residual)), without the risk's constant.
-// `count` is at most 1024.
-Needs FindNeeds(const float* residuals, const float* scales, ResidualRisk risk, const float* luck,
-                int64_t count, float* needs);
+// Writes the index of each value above `threshold`, and returns their number. `indices` has room
+// for kLanes more.
+int64_t ListAbove(const float* values, int64_t count, float threshold, int32_t* indices);
 
 }  // namespace hdfilter::internal
 

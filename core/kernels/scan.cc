@@ -49,7 +49,9 @@ void FindExtremesOf(const TensorView& tensor, const Range& pixels, std::span<con
                     high.data(), missing.data());
     }
   };
-  if (within.empty()) {
+  if (within.empty() && std::is_integral_v<T> && !tensor.info.nodata) {
+    track([](T, int64_t) HWY_ATTR { return false; });
+  } else if (within.empty()) {
     track([=](T sample, int64_t) HWY_ATTR { return is_missing(sample); });
   } else {
     std::vector<T> least(run);

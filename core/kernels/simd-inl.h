@@ -9,15 +9,17 @@
 
 #include <hwy/highway.h>
 
+#include <algorithm>
 #include <cstdint>
 #include <type_traits>
 
+#include "core/base/block.h"
 #include "core/base/planes.h"
 #include "hdfilter/options.h"
 
 // Loops over an array of vectors must unroll, or the array lives in memory.
 #ifndef HDFILTER_UNROLL
-#define HDFILTER_UNROLL _Pragma("GCC unroll 16")
+#define HDFILTER_UNROLL _Pragma("GCC unroll 20")
 // NOLINTNEXTLINE(bugprone-macro-parentheses): `i` is a name.
 #define HDFILTER_EACH(i, count) HDFILTER_UNROLL for (int i = 0; i < (count); ++i)
 #endif
@@ -50,6 +52,12 @@ HWY_INLINE Vec ReadOnce(const float* from) {
 HWY_INLINE void Write(Vec vector, float* to) { hn::StoreU(vector, kFloats, to); }
 HWY_INLINE void AddTo(Vec vector, float* to) { Write(Read(to) + vector, to); }
 HWY_INLINE float Sum(Vec vector) { return hn::GetLane(hn::SumOfLanes(kFloats, vector)); }
+
+// The lanes from `x` on that are pixels of a row, and not kFarAway in `plane`.
+HWY_INLINE hn::Mask<Floats> Receives(const float* plane, int64_t x, int64_t width) {
+  return hn::And(Read(plane + x) != Splat(kFarAway),
+                 hn::FirstN(kFloats, std::clamp<int64_t>(width - x, 0, kWidth)));
+}
 
 // Replaces each x < 127 by 2^x: exactly 1 at 0, and exactly 0 from -127 down. The relative error
 // is below 3e-6, or 2e-7 if kPrecise.
@@ -104,6 +112,9 @@ HWY_INLINE Vec RoughExp2(Vec biased) {
 // average. So a pixel's own weight is 1 plus this.
 inline constexpr float kRoughPhase = 0.19F;
 
+// RoughExp2, and Exp2 without and with kPrecise.
+enum class Precision { kRough, kQuick, kFine };
+
 // Replaces each x by 2^x, or by RoughExp2 of it.
 template <int kCount>
 HWY_INLINE void Exp2(bool rough, Vec (&x)[kCount]) {
@@ -122,7 +133,7 @@ HWY_INLINE void Exp2(bool rough, Vec (&x)[kCount]) {
 }
 
 // What to add to each x for that.
-HWY_INLINE float Exp2Bias(bool rough) { return rough ? kRoughBias + kRoughPhase : 0; }
+constexpr float Exp2Bias(bool rough) { return rough ? kRoughBias + kRoughPhase : 0; }
 
 // Builds kCount vectors of spatial weight x range kernel from guide differences, which GuideScale
 // has put in the units that make the formulas below right. `log_spatial(i)` gives the base-2
@@ -144,14 +155,23 @@ struct Weights {
     of[i] = hn::NegMulAdd(difference, difference, of[i]);
   }
 
-  template <bool kPrecise = false, class LogSpatial>
+  // For kRough, the logarithms must include Exp2Bias.
+  template <Precision kPrecision = Precision::kQuick, class LogSpatial>
   HWY_INLINE void Finish(const LogSpatial& log_spatial) {
+    const auto exp2 = [](Vec(&x)[kCount]) HWY_ATTR {
+      if constexpr (kPrecision == Precision::kFine ||
+                    (kPrecision == Precision::kQuick && kCount <= 8)) {
+        Exp2<kPrecision == Precision::kFine>(x);
+      } else {
+        Exp2(kPrecision == Precision::kRough, x);
+      }
+    };
     if constexpr (kKernel == RangeKernel::kLorentz) {
       Vec spatial[kCount];
       HDFILTER_EACH (i, kCount) {
         spatial[i] = log_spatial(i);
       }
-      Exp2<kPrecise>(spatial);
+      exp2(spatial);
       HDFILTER_EACH (i, kCount) {
         of[i] = spatial[i] / (Splat(1) - of[i]);
       }
@@ -162,7 +182,7 @@ struct Weights {
         of[i] = log_spatial(i) - hn::Sqrt(hn::Abs(of[i]));
       }
     }
-    Exp2<kPrecise>(of);
+    exp2(of);
   }
 };
 
@@ -188,6 +208,14 @@ HWY_INLINE void WithCount(int64_t count, const Visit& visit) {
   }
 }
 
+// Calls `visit.operator()<dims>()` for a grey or a colour guide, and with 0 for any other.
+template <class Visit>
+HWY_INLINE void WithUsualDims(int64_t dims, const Visit& visit) {
+  if (dims == 1) return visit.template operator()<1>();
+  if (dims == 3) return visit.template operator()<3>();
+  visit.template operator()<0>();
+}
+
 // Covers [0, count) with calls of `visit.operator()<size>(first)`: groups of kSize, then the rest.
 // A group is what a kernel keeps in registers.
 template <int kSize, class Visit>
@@ -196,6 +224,14 @@ HWY_INLINE void InGroups(int64_t count, const Visit& visit) {
   for (; first + kSize <= count; first += kSize) visit.template operator()<kSize>(first);
   WithCount<kSize - 1>(count - first,
                        [&]<int kRest>() HWY_ATTR { visit.template operator()<kRest>(first); });
+}
+
+// The same, but takes the rest one by one, which is less code.
+template <int kSize, class Visit>
+HWY_INLINE void InSteps(int64_t count, const Visit& visit) {
+  int64_t first = 0;
+  for (; first + kSize <= count; first += kSize) visit.template operator()<kSize>(first);
+  for (; kSize > 1 && first < count; ++first) visit.template operator()<1>(first);
 }
 
 }  // namespace hdfilter::internal::HWY_NAMESPACE

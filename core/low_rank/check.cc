@@ -1,21 +1,78 @@
 #include "core/low_rank/check.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
-#include <limits>
+#include <numeric>
 
 namespace hdfilter::internal {
-
 namespace {
 
-// Pixels are found in two steps, through stretches whose sums the vector code makes.
-constexpr int64_t kStretch = 4 * kLanes;
 // Each pixel's chance goes by its risk plus this share of the mean risk, so that an error is found
 // even where none was expected.
 constexpr double kEvenShare = 0.4;
-// A first estimate above this share of what is accepted is followed by so many times its samples.
-constexpr double kClearlyGood = 0.46;
-constexpr int64_t kSecondLook = 3;
+
+// Finds the pixels of a stratum at ascending places along the sum of their risks. That sum runs
+// down the columns of one stretch after another, since the vector code adds up columns.
+class Finder {
+ public:
+  Finder(const Stratum& stratum, double extra)
+      : risks_(stratum.risks), length_(stratum.layout.length()), extra_(extra) {}
+
+  // Returns an offset. Past the end, rounding has been at work, and that is the last one.
+  int64_t Find(double goal) {
+    while (first_ + kStretch < length_ && reached_ <= goal) {
+      const int64_t first = first_ += kStretch;
+      std::array<float, kLanes> columns;
+      SumColumns(risks_ + first, std::min(kStretch, length_ - first), static_cast<float>(extra_),
+                 columns.data());
+      const float sum = std::reduce(columns.begin(), columns.end());
+      if (sum == 0) continue;
+      columns_ = columns;
+      stretch_ = first;
+      passed_ = std::exchange(reached_, reached_ + sum);
+    }
+    auto left = static_cast<float>(goal - passed_);
+    const int64_t column = Pass(left, kLanes, [&](int64_t i) { return columns_[i]; });
+    const float* risks = risks_ + stretch_ + column;
+    const auto extra = static_cast<float>(extra_);
+    return stretch_ + column +
+           kLanes * Pass(left, std::min(kStretch, length_ - stretch_) / kLanes, [&](int64_t i) {
+             return risks[i * kLanes] > 0 ? risks[i * kLanes] + extra : 0;
+           });
+  }
+
+ private:
+  static constexpr int64_t kStretch = 16 * kLanes;
+
+  // Returns the last term that is not 0 and starts no later than `left`, and takes those before it
+  // from `left`.
+  template <class Term>
+  static int64_t Pass(float& left, int64_t count, const Term& term) {
+    int64_t found = 0;
+    float before = 0;
+    float sum = 0;
+    for (int64_t i = 0; i < count; ++i) {
+      const float each = term(i);
+      const bool reached = (each > 0) & (sum <= left);
+      found = reached ? i : found;
+      before = reached ? sum : before;
+      sum += each;
+    }
+    left -= before;
+    return found;
+  }
+
+  const float* risks_;
+  int64_t length_;
+  double extra_;
+  int64_t first_ = -kStretch;
+  // The last stretch with a risk: where it starts, its columns, and the sums before and after it.
+  int64_t stretch_ = 0;
+  std::array<float, kLanes> columns_{};
+  double passed_ = 0;
+  double reached_ = 0;
+};
 
 }  // namespace
 
@@ -31,44 +88,41 @@ std::vector<double> ErrorScales(const Scene& scene) {
   return scales;
 }
 
-SampledError ErrorCheck::Measure(const Block& block, const Changes& changes, const float* risks,
-                                 int64_t samples, Random& random) {
-  const int64_t length = changes.layout.length();
-  rows_.clear();
-  double total_risk = 0;
+SampledError ErrorCheck::Measure(const Block& block, const Changes& changes,
+                                 std::span<Stratum> strata, int64_t samples, Random& random) {
+  double total = 0;
   double pixels = 0;
-  for (int64_t first = 0; first < length; first += kStretch) {
-    rows_.push_back(TakeCensus(risks + first, std::min(kStretch, length - first), kMaxRisk));
-    total_risk += rows_.back().sum_below;
-    pixels += rows_.back().below;
+  for (Stratum& stratum : strata) {
+    stratum.squared = 0;
+    total += stratum.emphasis * stratum.census.sum_below;
+    pixels += stratum.census.below;
   }
   if (pixels == 0) return {};
-  const double floor = kEvenShare * total_risk / pixels;
-  const double stratum = (1 + kEvenShare) * total_risk / static_cast<double>(samples);
+  const double floor = kEvenShare * total / pixels;
+  const double step = (1 + kEvenShare) * total / static_cast<double>(samples);
 
   std::vector<Vec3> drawn;
-  size_t stretch = 0;
+  // For each of those its stratum, and how many pixels it stands for.
+  std::vector<std::pair<Stratum*, double>> counts;
+  double goal = random.Uniform() * step;
   double passed = 0;
-  const auto mass = [&](size_t i) { return rows_[i].sum_below + floor * rows_[i].below; };
-  while (rows_.back().below == 0) rows_.pop_back();
-  for (int64_t sample = 0; sample < samples; ++sample) {
-    const double goal = (static_cast<double>(sample) + random.Uniform()) * stratum;
-    while (stretch + 1 < rows_.size() && passed + mass(stretch) <= goal) passed += mass(stretch++);
-    const int64_t first = static_cast<int64_t>(stretch) * kStretch;
-    int64_t chosen = first;
-    double reached = passed;
-    for (int64_t i = first; i < std::min(first + kStretch, length) && reached <= goal; ++i) {
-      if (risks[i] == 0) continue;
-      chosen = i;
-      reached += risks[i] + floor;
+  for (Stratum& stratum : strata) {
+    const double extra = floor / stratum.emphasis;
+    const double mass = stratum.emphasis * stratum.census.sum_below + floor * stratum.census.below;
+    Finder finder(stratum, extra);
+    while (goal < passed + mass && std::ssize(drawn) < samples) {
+      const int64_t pixel = finder.Find((goal - passed) / stratum.emphasis);
+      drawn.push_back(stratum.layout.Position(pixel));
+      counts.emplace_back(&stratum, step / stratum.emphasis / (stratum.risks[pixel] + extra));
+      goal = (static_cast<double>(drawn.size()) + random.Uniform()) * step;
     }
-    drawn.push_back(changes.layout.Position(chosen));
+    passed += mass;
   }
 
   const Rows<const double> truths = exact_.FilterPixels(block, drawn);
   SampledError result = {.samples = samples};
   double sum_of_squares = 0;
-  for (int64_t sample = 0; sample < samples; ++sample) {
+  for (size_t sample = 0; sample < drawn.size(); ++sample) {
     const int64_t chosen = changes.layout.Offset(drawn[sample]);
     const double* truth = truths[sample] + 1;
     double squared = 0;
@@ -77,7 +131,9 @@ SampledError ErrorCheck::Measure(const Block& block, const Changes& changes, con
       squared += error * error;
       result.largest = std::max(result.largest, error);
     }
-    const double term = squared / block.channels() * stratum / (risks[chosen] + floor);
+    const auto [stratum, count] = counts[sample];
+    const double term = squared / block.channels() * count;
+    stratum->squared += term;
     result.squared += term;
     sum_of_squares += term * term;
   }
@@ -87,11 +143,10 @@ SampledError ErrorCheck::Measure(const Block& block, const Changes& changes, con
   return result;
 }
 
-SampledError ErrorCheck::Judge(const Block& block, const Changes& changes, const float* risks,
-                               double accepted, int64_t samples, Random& random) {
-  const SampledError first = Measure(block, changes, risks, samples, random);
-  if (first.squared < kClearlyGood * accepted) return first;
-  return Pool(first, Measure(block, changes, risks, kSecondLook * samples, random));
+SampledError ErrorCheck::Measure(const Block& block, const Changes& changes, const float* risks,
+                                 int64_t samples, Random& random) {
+  Stratum whole = {changes.layout, risks, TakeCensus(risks, changes.layout.length(), kMaxRisk)};
+  return Measure(block, changes, {&whole, 1}, samples, random);
 }
 
 }  // namespace hdfilter::internal

@@ -10,10 +10,8 @@ constexpr int64_t kPixelsPerPass = 2048;
 
 }  // namespace
 
-void LowRankEngine::Start(const Block& block, const Box& tile, const TileBlur& blur,
-                          bool dithered) {
+void LowRankEngine::Start(const Block& block, const Box& tile, const TileBlur& blur) {
   block_ = &block;
-  dithered_ = dithered;
   tile_ = tile;
   blur_ = blur;
   sums_ = block.channels() + 1;
@@ -41,14 +39,7 @@ void LowRankEngine::GatherSlice(int64_t z, const Landmarks& group, Planes& nodes
       const int64_t rows = std::min(rows_per_pass, cell.end - y);
       const int64_t first = z * layout.slice_stride + y * layout.row_stride;
       const int64_t pixels = (rows - 1) * layout.row_stride + source_width_;
-      if (dithered_) {
-        EvaluateRoughly(block_->guide, first, pixels, group, AsRows(kernels_));
-      } else {
-        EvaluateKernel(block_->kernel, block_->guide, first, pixels, group, AsRows(kernels_));
-      }
-      if (block_->weighted()) {
-        ScaleRows(block_->gives + first, pixels, group.count, AsRows(kernels_));
-      }
+      EvaluateKernel(block_->kernel, block_->guide, first, pixels, group, AsRows(kernels_));
       GatherCell({.kernels = AsRows(kernels_),
                   .landmarks = group.count,
                   .values = block_->values,

@@ -27,7 +27,7 @@ class RowMethod {
   // landmark. It may return `kernels`.
   virtual Rows<const float> Features(const Vec3& start, Rows<const float> kernels) = 0;
 
-  // Takes the row's C + 1 sums, as kernels/exact.h defines them, for a window that sums to 1. It
+  // Takes the row's C + 1 sums, as kernels/taps.h defines them, for a window that sums to 1. It
   // may overwrite them. Those of a hole mean nothing.
   virtual void Finish(const Vec3& start, Rows<const float> features, Rows<float> sums) = 0;
 };
@@ -44,8 +44,7 @@ class LowRankEngine {
   explicit LowRankEngine(Monitor& monitor) : monitor_(monitor) {}
 
   // Begins a tile. `block` holds exactly its Sources, and must outlive the calls that follow.
-  // If `dithered`, the blurs take b(y) from EvaluateRoughly.
-  void Start(const Block& block, const Box& tile, const TileBlur& blur, bool dithered = false);
+  void Start(const Block& block, const Box& tile, const TileBlur& blur);
 
   // Calls `method` on each row of the tile. A later call may have more landmarks after the same
   // first ones, whose blurs are kept.
@@ -60,7 +59,6 @@ class LowRankEngine {
   Monitor& monitor_;
   const Block* block_ = nullptr;
   Box tile_{};
-  bool dithered_ = false;
   TileBlur blur_{};
   int64_t sums_ = 0;          // C + 1.
   int64_t source_width_ = 0;  // These three are padded.

@@ -97,6 +97,7 @@ Spec MakeSpec(const Inputs& inputs, const Options& options) {
 Spec SpecForHoles(const Inputs& inputs, const Options& options) {
   Spec spec = MakeSpec(inputs, options);
   spec.weighted = true;
+  spec.fills = true;
   spec.self_guided = false;
   if (inputs.guide) return spec;
   // A hole has nothing to compare with the input.

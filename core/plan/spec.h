@@ -33,12 +33,16 @@ struct Spec {
   bool self_guided = false;
   // See Block::weighted.
   bool weighted = false;
+  // Whether this is the pass that fills holes.
+  bool fills = false;
   // Whether a tensor has more than 16 bits a sample, and so may span more than float32 resolves.
   bool has_wide_types = false;
 
   // The report's parameters, as far as the request decides them.
   Parameters parameters{};
 
+  // Those that a sum over taps reads.
+  int64_t summed_planes() const { return guide_planes + (self_guided ? 0 : value_planes); }
   bool upsamples() const { return window[kX].coarse().has_value(); }
   // Whether a row lies beyond a clipped border. Blocks mark only the columns there as holes.
   bool Clips(const Vec3& row) const {

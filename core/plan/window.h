@@ -32,6 +32,8 @@ class AxisWindow {
   }
 
   int64_t radius() const { return radius_; }
+  // The radius, also for an input that is upsampled.
+  int64_t reach() const { return coarse_ ? coarse_->radius() : radius_; }
   double sigma() const { return sigma_; }
   bool is_box() const { return sigma_ == 0; }
 
@@ -70,6 +72,13 @@ class AxisWindow {
   // input is upsampled.
   Range Givers(const Range& centres) const {
     return coarse_ ? coarse_->Sources(centres) : Sources(centres);
+  }
+  // About the sum of their weights.
+  double GiversTotal() const {
+    if (!coarse_) return total_;
+    const double width = 2.0 * coarse_->radius() + 1;
+    return std::max(1.0, std::min(width, coarse_->sigma() > 0 ? 2.5 * coarse_->sigma() : width) /
+                             coarse_->ratio());
   }
   int64_t MaxGivers(int64_t count) const {
     return coarse_ ? coarse_->MaxSources(count) : MaxSources(count);

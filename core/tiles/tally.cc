@@ -4,6 +4,18 @@
 #include <cmath>
 
 namespace hdfilter::internal {
+namespace {
+
+// Keeps the largest first.
+void AddRoute(std::string_view name, double share, std::vector<RouteShare>& routes) {
+  if (share == 0) return;
+  const auto known = std::ranges::find(routes, name, &RouteShare::name);
+  (known != routes.end() ? *known : routes.emplace_back(RouteShare{std::string(name)})).share +=
+      share;
+  std::ranges::stable_sort(routes, std::greater{}, &RouteShare::share);
+}
+
+}  // namespace
 
 SampledError& SampledError::operator+=(const SampledError& other) {
   squared += other.squared;
@@ -31,6 +43,7 @@ Tally& Tally::operator+=(const Tally& other) {
   error += other.error;
   filled_pixels += other.filled_pixels;
   unfilled_pixels += other.unfilled_pixels;
+  for (const auto& [name, pixels] : other.routes) routes[name] += pixels;
   return *this;
 }
 
@@ -40,6 +53,9 @@ void Summarize(const Tally& tally, int64_t channels, double peak, Report& report
   report.parameters.direct_share = static_cast<double>(tally.direct_pixels) / pixels;
   report.parameters.landmarks = static_cast<double>(tally.landmarks) /
                                 static_cast<double>(std::max<int64_t>(tally.approximated_tiles, 1));
+  for (const auto& [name, taken] : tally.routes) {
+    AddRoute(name, static_cast<double>(taken) / pixels, report.parameters.routes);
+  }
   report.error.peak = peak;
   report.filled_pixels = tally.filled_pixels;
   report.unfilled_pixels = tally.unfilled_pixels;
@@ -67,6 +83,7 @@ void Summarize(const Tally& tally, const Scene& scene, Report& report) {
 void AddFilling(const Report& filling, Report& report) {
   report.filled_pixels = filling.filled_pixels;
   report.unfilled_pixels = filling.unfilled_pixels;
+  report.warnings.insert(report.warnings.end(), filling.warnings.begin(), filling.warnings.end());
   if (filling.valid_samples == 0) return;
   report.valid_samples += filling.valid_samples;
   const double share = static_cast<double>(filling.valid_samples) / report.valid_samples;
@@ -79,6 +96,11 @@ void AddFilling(const Report& filling, Report& report) {
   if (report.method == Method::kExact) report.method = filling.method;
   Parameters& parameters = report.parameters;
   parameters.direct_share = mean(parameters.direct_share, filling.parameters.direct_share);
+  for (RouteShare& route : parameters.routes) route.share *= 1 - share;
+  std::erase_if(parameters.routes, [](const RouteShare& route) { return route.share == 0; });
+  for (const RouteShare& route : filling.parameters.routes) {
+    AddRoute(route.name, share * route.share, parameters.routes);
+  }
   if (parameters.landmarks == 0) parameters.landmarks = filling.parameters.landmarks;
   ErrorEstimate& error = report.error;
   error.psnr_db = mean_db(error.psnr_db, filling.error.psnr_db);

@@ -4,6 +4,8 @@
 #define CORE_TILES_TALLY_H_
 
 #include <cstdint>
+#include <map>
+#include <string_view>
 
 #include "core/guide/scene.h"
 #include "hdfilter/report.h"
@@ -36,6 +38,8 @@ struct Tally {
   // See Report.
   int64_t filled_pixels = 0;
   int64_t unfilled_pixels = 0;
+  // The valid pixels that each route of "auto" took. The names are literals.
+  std::map<std::string_view, int64_t> routes{};
 
   Tally& operator+=(const Tally& other);
 };

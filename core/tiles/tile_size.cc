@@ -2,7 +2,7 @@
 
 #include "core/base/planes.h"
 #include "core/guide/roles.h"
-#include "core/kernels/exact.h"
+#include "core/kernels/taps.h"
 
 namespace hdfilter::internal {
 namespace {
@@ -29,6 +29,15 @@ double WeighingBytes(const Spec& spec, const Vec3& tile, double block) {
   return bytes;
 }
 
+// The list that the exact filter keeps, which may be half empty.
+double ListedTapBytes(const Spec& spec) {
+  double taps = 1;
+  for (const AxisWindow& axis : spec.window) taps *= static_cast<double>(axis.weights().size());
+  return 3 * sizeof(Tap) * std::min<double>(taps, kMostListedTaps);
+}
+
+}  // namespace
+
 Vec3 Balance(const Box& region, Vec3 tile) {
   for (const int axis : {kZ, kY, kX}) {
     const int64_t extent = region[axis].size();
@@ -37,8 +46,6 @@ Vec3 Balance(const Box& region, Vec3 tile) {
   }
   return tile;
 }
-
-}  // namespace
 
 double TileBytes(const Spec& spec, const Vec3& tile) {
   double block = 1;
@@ -54,7 +61,7 @@ double TileBytes(const Spec& spec, const Vec3& tile) {
   const double row_sums = 2.0 * (spec.value_planes + 1) * RoundUp(tile[kX], kLanes);
   return sizeof(float) * (block * (spec.stored_planes + 1.0) +
                           own * (spec.value_planes + shared_sums) + row_sums) +
-         kBytesPerPatchSample * spec.patch_samples +
+         ListedTapBytes(spec) + kBytesPerPatchSample * spec.patch_samples +
          (spec.weighted ? WeighingBytes(spec, tile, block) : 0);
 }
 

@@ -16,6 +16,9 @@ double TileBytes(const Spec& spec, const Vec3& tile);
 // The operations that loading one pixel of a block takes.
 double LoadWork(const Spec& spec);
 
+// Returns a size of at most about `tile` that divides `region` evenly, with whole vectors along x.
+Vec3 Balance(const Box& region, Vec3 tile);
+
 // What a thread's tiles are fitted to.
 inline constexpr double kTileBytes = 48 << 20;
 

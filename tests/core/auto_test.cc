@@ -8,7 +8,7 @@
 #include <numeric>
 #include <random>
 
-#include "core/kernels/low_rank.h"
+#include "tests/core/dice.h"
 #include "tests/core/support.h"
 #include "tests/core/targets.h"
 
@@ -30,7 +30,7 @@ Outcome Compare(const Inputs& inputs, Options options) {
   return {fast.report, Psnr(values, truth, fast.report.error.peak), MaxDifference(values, truth)};
 }
 
-// For requests on which the low-rank route must pay.
+// For requests on which the route with cells must pay.
 void ExpectFastAndTrue(const Inputs& inputs, const Options& options) {
   const Outcome outcome = Compare(inputs, options);
   SCOPED_TRACE("radius " + testing::PrintToString(outcome.report.parameters.radius));
@@ -86,21 +86,6 @@ TEST_P(AutoTest, SmallWindowsTakeShortCutsAndReportTheirError) {
     EXPECT_EQ(outcome.report.method, Method::kAuto);
     EXPECT_GE(outcome.psnr_db, 55);
     EXPECT_NEAR(outcome.report.error.psnr_db, outcome.psnr_db, 2);
-  }
-}
-
-TEST_P(AutoTest, DitheredKernelIsRightOnAverage) {
-  constexpr int64_t kPixels = 4960;
-  const float origin = 0;
-  std::vector<float> kernels(kPixels);
-  for (const float distance : {0.0F, 0.3F, 0.7F, 1.0F, 2.2F, 9.0F}) {
-    const std::vector<float> guide(kPixels, distance);
-    internal::EvaluateRoughly(std::array{guide.data()}, 0, kPixels, {{&origin, 0}, 1},
-                              {kernels.data(), 0});
-    const double truth = std::exp2(-distance * distance);
-    EXPECT_NEAR(std::accumulate(kernels.begin(), kernels.end(), 0.0) / kPixels / truth, 1, 1e-4);
-    EXPECT_GT(std::ranges::min(kernels) / truth, 0.96);
-    EXPECT_LT(std::ranges::max(kernels) / truth, 1.04);
   }
 }
 
@@ -208,6 +193,86 @@ TEST(AutoRouteTest, HugeOutlierUnderAnotherGuideDoesNotBreakTheTarget) {
   const Tensor guide = MakeScene(info, 12);
   const Tensor input = Make(info, [](At at) { return at.x == 50 && at.y == 50 ? 1e20 : at.x; });
   EXPECT_GE(Compare({input.view(), guide.view()}, {.operation = Bilateral{{8}, {40}}}).psnr_db, 50);
+}
+
+// Hot pixels under a smooth guide, alone or as a column. A sample misses the few pixels that they
+// spoil, so each seed must be safe without it.
+TEST(AutoOutlierTest, HotPixelsUnderAGuideMeetTheTargetWithEverySeed) {
+  const Tensor guide = Make({.shape = {120, 160}}, [](At at) {
+    return 128 + 60 * std::sin(at.x / 11.0) * std::cos(at.y / 17.0) +
+           30 * std::sin((at.x + at.y) / 7.0);
+  });
+  for (const double height : {1100.0, 3000.0, 65535.0}) {
+    Dice dice(0);
+    const Tensor depth = Make({.type = DataType::kFloat32, .shape = {120, 160}}, [&](At at) {
+      const bool hot = dice.OneIn(3000) || (at.x == 101 && at.y > 110);
+      return hot ? height : dice.Real(990, 1010);
+    });
+    for (const double sigma_space : {3, 8}) {
+      Options options = {.operation = Bilateral{{sigma_space}, {5}}, .method = Method::kExact};
+      const std::vector<double> truth =
+          Values(MustFilter({depth.view(), guide.view()}, options).output);
+      options.method = Method::kAuto;
+      for (options.seed = 0; options.seed < 15; ++options.seed) {
+        const Result result = MustFilter({depth.view(), guide.view()}, options);
+        EXPECT_GE(Psnr(Values(result.output), truth, result.report.error.peak), 50)
+            << height << " " << sigma_space << " seed " << options.seed;
+      }
+    }
+  }
+}
+
+double ShareOf(const Report& report, std::string_view route) {
+  const auto found = std::ranges::find(report.parameters.routes, route, &RouteShare::name);
+  return found != report.parameters.routes.end() ? found->share : 0;
+}
+
+TEST(AutoRouteTest, AHardMaskIsRefinedAndNotSummedTapByTap) {
+  const Tensor guide = MakeScene({.shape = {120, 150}, .channels = 3}, 1, 6);
+  const Tensor mask = Make(
+      {.type = DataType::kFloat32, .shape = {120, 150}, .channels = 2},
+      [](At at) { return (std::hypot(at.x - 70, at.y - 60) < 40) == (at.c == 0) ? 0.9 : 0.1; });
+  const Outcome outcome = Compare({mask.view(), guide.view()},
+                                  {.operation = Bilateral{{40}, {13}}, .border = Border::kClip});
+  EXPECT_GE(outcome.psnr_db, 50);
+  EXPECT_GT(ShareOf(outcome.report, "cells"), 0.95);
+}
+
+TEST(AutoRouteTest, ReportGivesEachRoutesShare) {
+  // The left is flat, and the right has noise in which no two pixels are alike.
+  Dice dice(0);
+  const Tensor input = Make({.shape = {128, 512}, .channels = 3}, [&](At at) {
+    return at.x < 320 ? 100 + dice.Between(0, 2) : dice.Between(0, 255);
+  });
+  const Report report = MustFilter({input.view()}, {.operation = Bilateral{{6}, {12}}}).report;
+  EXPECT_NEAR(ShareOf(report, "cells"), 0.625, 0.13);
+  EXPECT_NEAR(ShareOf(report, "cells") + ShareOf(report, "taps") + ShareOf(report, "exact"), 1,
+              1e-9);
+  EXPECT_NEAR(report.parameters.direct_share, 1 - ShareOf(report, "cells"), 1e-9);
+  EXPECT_TRUE(std::ranges::is_sorted(report.parameters.routes, std::greater{}, &RouteShare::share));
+  const Tensor tiny = MakeScene({.shape = {20, 20}}, 1);
+  EXPECT_EQ(ShareOf(MustFilter({tiny.view()}, {.operation = Bilateral{{1}, {12}}}).report, "exact"),
+            1);
+}
+
+TEST(AutoRouteTest, ThinWindowsServeGuidesWeightsAndOtherKernels) {
+  const Tensor input = MakeScene({.shape = {150, 200}, .channels = 2}, 1);
+  const Tensor guide = MakeScene({.shape = {150, 200}, .channels = 3}, 2);
+  Dice dice(0);
+  const Tensor weights = Make({.shape = {150, 200}}, [&](At) { return dice.Between(1, 9); });
+  for (const Inputs& inputs : {Inputs{input.view(), guide.view()},
+                               Inputs{.input = input.view(), .weights = weights.view()}}) {
+    for (const RangeKernel kernel :
+         {RangeKernel::kGaussian, RangeKernel::kExponential, RangeKernel::kLorentz}) {
+      for (const Border border : {Border::kReflect, Border::kClip}) {
+        const Outcome outcome = Compare(
+            inputs, {.operation = Bilateral{{2}, {20}}, .range_kernel = kernel, .border = border});
+        EXPECT_GT(ShareOf(outcome.report, "taps"), 0.5);
+        EXPECT_GE(outcome.psnr_db, 50);
+        EXPECT_NEAR(outcome.report.error.psnr_db, outcome.psnr_db, 2);
+      }
+    }
+  }
 }
 
 TEST(AutoRouteTest, SeedDecidesTheBytes) {

@@ -179,6 +179,20 @@ TEST(FarBackgroundTest, EachOfManyLevelsKeepsItsDetail) {
   EXPECT_LE(MaxDifference(Filtered(stairs, options), BruteForce({stairs.view()}, options)), 1e-4);
 }
 
+TEST(FarBackgroundTest, ItsWorkIsAnnounced) {
+  Dice dice(3);
+  const Tensor ids =
+      Make({.type = DataType::kFloat32, .shape = {60, 60}}, [&](At) { return dice.Real(0, 1e7); });
+  const Options options = {.operation = Bilateral{{3}, {1}}, .method = Method::kExact};
+  double announced = 0;
+  const auto hook = [&](const Progress& progress) {
+    announced = progress.work;
+    return true;
+  };
+  ASSERT_TRUE(Filter({ids.view()}, options, hook).ok());
+  EXPECT_GT(announced, Plan({ids.view()}, options, 1).value().work);
+}
+
 TEST(FarBackgroundTest, IsPointedOutUnlessItIsNodata) {
   const Options options = {.operation = Bilateral{{1}, {0.1}}};
   const Tensor far = BesideBackground(DataType::kFloat32, 40, 5, -9999);

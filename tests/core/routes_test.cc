@@ -11,8 +11,10 @@
 #include "core/auto/pair_route.h"
 #include "core/auto/patch_route.h"
 #include "core/auto/subspace_route.h"
-#include "core/auto/thin_route.h"
+#include "core/auto/tap_route.h"
+#include "core/auto/thin_window.h"
 #include "tests/core/dice.h"
+#include "tests/core/route_bench.h"
 #include "tests/core/support.h"
 #include "tests/core/targets.h"
 
@@ -27,27 +29,19 @@ using test::MakeScene;
 using test::MustFilter;
 using test::Values;
 
-// The route's result, with no check, or nothing if it gave up.
-std::optional<Tensor> RunRoute(Route& route, const Inputs& inputs, const Options& options) {
-  const ProgressHook no_hook;
-  Monitor monitor(no_hook);
-  StageClock clock;
-  const Spec spec = MakeSpec(inputs, options);
-  const Scene scene = Scene::Open(inputs, options, spec, monitor, clock).value();
-  Tensor output = Tensor::Allocate(OutputInfo(EnlargedInfo(inputs), options)).value();
-  const Sink sink(scene.input(), spec.region, output.info(), output.bytes());
-  const Job job = {options, scene, sink, monitor, clock};
-  const Target target(scene, options.target_psnr_db);
-  Tile tile(job, target);
-  Changes changes;
-  changes.Reset(spec.region, scene.input().planes());
-  tile.Begin(0, changes, clock);
-  tile.Load(route.Needs(tile));
-  tile.ripples = route.Ripples();
-  if (tile.valid == 0 || changes.planes.count() == 0 || !route.Run(tile, {.rival_price = 1e30}))
-    return std::nullopt;
-  sink.Write(changes);
-  return output;
+// The route's result, with no check, or nothing if it gave up. The route first serves a corner of
+// the image, as it serves one tile after another.
+std::optional<Tensor> RunRoute(const RouteKind& kind, const Inputs& inputs,
+                               const Options& options) {
+  RouteBench bench(inputs, options);
+  const std::unique_ptr<Route> route = kind.make(bench.tile());
+  const bool unfolds = &kind != &kCellRoute;
+  if (bench.Load(Tiling(bench.spec().region, {2, 9, 32})[0], unfolds)) bench.Run(*route);
+  if (!bench.Load(bench.spec().region, unfolds)) return std::nullopt;
+  const std::optional<Outcome> outcome = bench.Run(*route);
+  if (!outcome) return std::nullopt;
+  bench.Finish(*outcome);
+  return std::move(bench.output());
 }
 
 std::vector<double> Exact(const Inputs& inputs, Options options) {
@@ -71,8 +65,7 @@ Options RandomOptions(Dice& dice, const std::vector<int64_t>& shape) {
 
 class RoutesTest : public test::OnEveryTarget {
  protected:
-  // One route serves all requests, as it serves one tile after another.
-  static void ExpectMatchOnRandomRequests(Route& route, bool nlm) {
+  static void ExpectMatchOnRandomRequests(const RouteKind& route, bool nlm) {
     int ran = 0;
     for (int seed = 0; seed < 150; ++seed) {
       SCOPED_TRACE(testing::Message() << "seed " << seed);
@@ -104,14 +97,10 @@ class RoutesTest : public test::OnEveryTarget {
   }
 };
 
-TEST_P(RoutesTest, PairsMatchExact) {
-  PairRoute route;
-  ExpectMatchOnRandomRequests(route, /*nlm=*/false);
-}
+TEST_P(RoutesTest, PairsMatchExact) { ExpectMatchOnRandomRequests(kPairRoute, /*nlm=*/false); }
 
 TEST_P(RoutesTest, RunningSumsMatchExact) {
-  PatchRoute route;
-  ExpectMatchOnRandomRequests(route, /*nlm=*/true);
+  ExpectMatchOnRandomRequests(kPatchRoute, /*nlm=*/true);
 }
 
 TEST_P(RoutesTest, OutliersSpoilNeitherDotProductsNorRunningSums) {
@@ -124,9 +113,7 @@ TEST_P(RoutesTest, OutliersSpoilNeitherDotProductsNorRunningSums) {
   const Tensor input = MakeScene(info, 2);
   const Inputs inputs = {input.view(), guide.view()};
   const Options options = {.operation = Nlm{{60}, 1, 4, 0}, .target_psnr_db = 80};
-  PairRoute pairs;
-  PatchRoute patches;
-  for (Route* route : std::array<Route*, 2>{&pairs, &patches}) {
+  for (const RouteKind* route : {&kPairRoute, &kPatchRoute}) {
     EXPECT_LE(test::MaxDifference(Values(RunRoute(*route, inputs, options).value()),
                                   Exact(inputs, options)),
               0.05);
@@ -147,10 +134,9 @@ TEST_P(RoutesTest, SubspaceKeepsARareSpectrumThatItsComponentsLack) {
         return amounts[0] + amounts[1] * std::sin(at.c / 9.0) + amounts[2] * at.c / 60 + line;
       });
   for (const Border border : {Border::kReflect, Border::kClip}) {
-    const Options options = {.operation = Bilateral{{2}, {100}}, .border = border};
-    SubspaceRoute route;
-    const std::vector<double> result = Values(RunRoute(route, {cube.view()}, options).value());
-    EXPECT_LE(route.components(), 4);
+    Options options = {.operation = Bilateral{{2}, {100}}, .border = border};
+    const std::vector<double> result =
+        Values(RunRoute(kSubspaceRoute, {cube.view()}, options).value());
     const std::vector<double> truth = Exact({cube.view()}, options);
     constexpr int64_t kLine = (20 * 90 + 40) * 60 + 17;
     EXPECT_NEAR(result[kLine], truth[kLine], 0.01);
@@ -181,15 +167,13 @@ TEST_P(RoutesTest, CellsMeetTheTargetWithAnyBorderWeightsAndUpsampling) {
                              .border = static_cast<Border>(seed / 3),
                              .output_type = DataType::kFloat64,
                              .upsample = true};
-    CellRoute route;
-    EXPECT_GE(
-        test::Psnr(Values(RunRoute(route, inputs, options).value()), Exact(inputs, options), 255),
-        50);
+    EXPECT_GE(test::Psnr(Values(RunRoute(kCellRoute, inputs, options).value()),
+                         Exact(inputs, options), 255),
+              50);
   }
 }
 
 TEST_P(RoutesTest, ThinWindowsComeNearTheTargetUncheckedInAnyShapeWithAnyBorder) {
-  ThinRoute route;
   for (int seed = 0; seed < 48; ++seed) {
     SCOPED_TRACE(testing::Message() << "seed " << seed);
     Dice dice(seed);
@@ -205,7 +189,7 @@ TEST_P(RoutesTest, ThinWindowsComeNearTheTargetUncheckedInAnyShapeWithAnyBorder)
     options.region.reset();
     options.operation =
         Bilateral{dice.OneOrMany(std::ssize(shape), 0.4, shape.size() == 3 ? 2 : 5), {25}};
-    EXPECT_GE(test::Psnr(Values(RunRoute(route, {input.view()}, options).value()),
+    EXPECT_GE(test::Psnr(Values(RunRoute(kTapRoute, {input.view()}, options).value()),
                          Exact({input.view()}, options), 255),
               48);
   }

@@ -59,7 +59,8 @@ struct Progress {
   // This many bytes at the start of the output are final, and may be read from any thread.
   size_t finished_bytes = 0;
   // The work that Method::kAuto has done or is about to do, in the units of Estimate::work. It
-  // depends on the samples, and can exceed the estimate. The other methods leave it at 0.
+  // depends on the samples, and can exceed the estimate. The other methods count only
+  // the pixels that they filter again for their far values.
   double work = 0;
 };
 

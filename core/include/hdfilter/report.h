@@ -44,7 +44,7 @@ struct Parameters {
   int patch_radius = 0;
   int pca_dims = 0;
   double target_psnr_db = 0;
-  // For kAuto, the mean over the tiles that took the low-rank route.
+  // For kAuto, the mean over the patches that took the route with cells.
   double landmarks = 0;
   // The share of pixels whose windows were summed tap by tap, with no landmarks: whole tiles, and
   // repairs within the others.
