@@ -145,6 +145,12 @@ TEST_P(RoutesTest, SubspaceKeepsARareSpectrumThatItsComponentsLack) {
       if (std::isnan(*b)) continue;
       ASSERT_GE(test::Psnr(std::vector(a, a + 60), std::vector(b, b + 60), 150), 40.5);
     }
+    // That bound is on the mean over the bands. It holds a single band within 1 from this target
+    // on.
+    options.target_psnr_db = 72;
+    EXPECT_LE(test::MaxDifference(Values(RunRoute(kSubspaceRoute, {cube.view()}, options).value()),
+                                  truth),
+              1);
   }
 }
 
@@ -173,7 +179,7 @@ TEST_P(RoutesTest, CellsMeetTheTargetWithAnyBorderWeightsAndUpsampling) {
   }
 }
 
-TEST_P(RoutesTest, ThinWindowsComeNearTheTargetUncheckedInAnyShapeWithAnyBorder) {
+TEST_P(RoutesTest, ThinWindowsMeetTheTargetInAnyShapeWithAnyBorder) {
   for (int seed = 0; seed < 48; ++seed) {
     SCOPED_TRACE(testing::Message() << "seed " << seed);
     Dice dice(seed);
@@ -191,7 +197,7 @@ TEST_P(RoutesTest, ThinWindowsComeNearTheTargetUncheckedInAnyShapeWithAnyBorder)
         Bilateral{dice.OneOrMany(std::ssize(shape), 0.4, shape.size() == 3 ? 2 : 5), {25}};
     EXPECT_GE(test::Psnr(Values(RunRoute(kTapRoute, {input.view()}, options).value()),
                          Exact({input.view()}, options), 255),
-              48);
+              50);
   }
 }
 
