@@ -3,9 +3,9 @@ pkg_check_modules(
   codecs REQUIRED IMPORTED_TARGET
   cfitsio gdal hdf5 libjpeg libopenjp2 libpng libtiff-4 libwebp libwebpmux netcdf OpenEXR zlib)
 find_package(BZip2 REQUIRED)
-find_library(HDF5_HL_LIBRARY NAMES hdf5_serial_hl hdf5_hl REQUIRED)
-# Debian's CMake configuration for nifti_clib names files that it does not ship.
-find_path(NIFTI_INCLUDE_DIR nifti2_io.h PATH_SUFFIXES nifti REQUIRED)
+# From the folder of the HDF5 that was found, and from no other.
+find_library(HDF5_HL_LIBRARY NAMES hdf5_hl NAMES_PER_DIR HINTS ${codecs_hdf5_LIBDIR} ${codecs_LIBRARY_DIRS}
+             NO_DEFAULT_PATH REQUIRED)
 find_path(LZF_INCLUDE_DIR lzf.h PATH_SUFFIXES liblzf REQUIRED)
 find_library(LZF_LIBRARY lzf REQUIRED)
 
@@ -83,9 +83,9 @@ add_library(
   tiff/tiff_pages.cc
   tiff/tiff_stack.cc
   tiff/tiff_tags.cc)
-target_include_directories(hdfilter_formats SYSTEM PRIVATE ${LZF_INCLUDE_DIR} ${NIFTI_INCLUDE_DIR})
+target_include_directories(hdfilter_formats SYSTEM PRIVATE ${LZF_INCLUDE_DIR})
 target_link_libraries(
   hdfilter_formats
   PUBLIC hdfilter::core absl::strings
   PRIVATE absl::cleanup absl::str_format BZip2::BZip2 dcmdata dcmjpeg dcmjpls ${HDF5_HL_LIBRARY} ${LZF_LIBRARY}
-          nifti2 oflog ofstd PkgConfig::codecs)
+          oflog ofstd PkgConfig::codecs)

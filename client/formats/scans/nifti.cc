@@ -1,10 +1,7 @@
 // NIfTI-1, NIfTI-2 and their ancestor Analyze, as one file or a pair, plain or gzipped.
-// nifti_clib supplies the headers. Its readers are not
-// used, since they go by the file's name and turn NaN into 0.
 
 #include "client/formats/scans/nifti.h"
 
-#include <nifti2_io.h>
 #include <zlib.h>
 
 #include <algorithm>
@@ -18,21 +15,20 @@
 #include "client/formats/common/units.h"
 #include "client/formats/format.h"
 #include "client/formats/maps/envi_files.h"
+#include "client/formats/scans/nifti_header.h"
 
 namespace hdfilter::formats {
 namespace {
 
 constexpr size_t kMaxPrefix = 1 << 28, kMaxPadding = 1 << 12;
 constexpr std::pair<int, const char*> kUnits[] = {
-    {NIFTI_UNITS_METER, "m"}, {NIFTI_UNITS_MM, "mm"}, {NIFTI_UNITS_MICRON, "um"}};
+    {nifti::kMetre, "m"}, {nifti::kMillimetre, "mm"}, {nifti::kMicron, "um"}};
 
 constexpr std::pair<int, StoredType> kTypes[] = {
-    {DT_UINT8, {'u', 1}},   {DT_INT8, {'i', 1}},    {DT_UINT16, {'u', 2}}, {DT_INT16, {'i', 2}},
-    {DT_UINT32, {'u', 4}},  {DT_INT32, {'i', 4}},   {DT_UINT64, {'u', 8}}, {DT_INT64, {'i', 8}},
-    {DT_FLOAT32, {'f', 4}}, {DT_FLOAT64, {'f', 8}}, {DT_RGB24, {'u', 1}},  {DT_RGBA32, {'u', 1}}};
-
-template <class Header>
-constexpr int kVersion = std::is_same_v<Header, nifti_1_header> ? 1 : 2;
+    {nifti::kUint8, {'u', 1}},   {nifti::kInt8, {'i', 1}},   {nifti::kUint16, {'u', 2}},
+    {nifti::kInt16, {'i', 2}},   {nifti::kUint32, {'u', 4}}, {nifti::kInt32, {'i', 4}},
+    {nifti::kUint64, {'u', 8}},  {nifti::kInt64, {'i', 8}},  {nifti::kFloat32, {'f', 4}},
+    {nifti::kFloat64, {'f', 8}}, {nifti::kRgb24, {'u', 1}},  {nifti::kRgba32, {'u', 1}}};
 
 template <class Header>
 struct NiftiNative {
@@ -59,11 +55,6 @@ bool ReadExactly(const Stream& stream, void* to, size_t size) {
 }
 
 template <class Header>
-void SwapHeader(NiftiNative<Header>& native) {
-  swap_nifti_header(&native.header, native.analyze ? 0 : kVersion<Header>);
-}
-
-template <class Header>
 std::optional<NiftiNative<Header>> ReadHeader(const Stream& stream) {
   NiftiNative<Header> native;
   Header& header = native.header;
@@ -72,11 +63,11 @@ std::optional<NiftiNative<Header>> ReadHeader(const Stream& stream) {
   native.big_endian = header.sizeof_hdr != sizeof(header);
   if (Load<int32_t>(AsText(&header, 4), 0, native.big_endian) != sizeof(header))
     return std::nullopt;
-  native.analyze = NIFTI_VERSION(header) == 0;
-  native.pair = !NIFTI_ONEFILE(header) || native.analyze;
-  if (native.big_endian) SwapHeader(native);
-  if (native.analyze ? kVersion<Header> != 1 || header.dim[0] < 1 || header.dim[0] > 7
-                     : NIFTI_VERSION(header) != kVersion<Header>)
+  native.analyze = nifti::VersionOf(header) == 0;
+  native.pair = header.magic[1] != '+' || native.analyze;
+  if (native.big_endian) nifti::SwapByteOrder(header);
+  if (native.analyze ? Header::kVersion != 1 || header.dim[0] < 1 || header.dim[0] > 7
+                     : nifti::VersionOf(header) != Header::kVersion)
     return std::nullopt;
   return native;
 }
@@ -98,7 +89,9 @@ Path HeaderPath(const Path& path) {
   return FindPartner(path, ".hdr").value_or(path);
 }
 
-int Colours(int datatype) { return datatype == DT_RGB24 ? 3 : (datatype == DT_RGBA32 ? 4 : 1); }
+int Colours(int datatype) {
+  return datatype == nifti::kRgb24 ? 3 : (datatype == nifti::kRgba32 ? 4 : 1);
+}
 
 template <class Header>
 absl::StatusOr<Array> ReadVoxels(const Stream& stream, NiftiNative<Header>& native,
@@ -107,7 +100,7 @@ absl::StatusOr<Array> ReadVoxels(const Stream& stream, NiftiNative<Header>& nati
   const auto* known =
       std::ranges::find(kTypes, header.datatype, &std::pair<int, StoredType>::first);
   if (known == std::end(kTypes)) {
-    return Invalid("its type, ", nifti_datatype_string(header.datatype),
+    return Invalid("its type, ", nifti::NameOfUnreadType(header.datatype),
                    ", is not one of real numbers");
   }
   // These intents are CIFTI's, whose matrices list vertices and voxels in any order.
@@ -161,17 +154,11 @@ absl::StatusOr<Array> ReadVoxels(const Stream& stream, NiftiNative<Header>& nati
 template <class Header>
 void ReadPlace(const Header& h, Metadata& metadata) {
   for (const auto& [code, name] : kUnits) {
-    if (code == XYZT_TO_SPACE(h.xyzt_units)) metadata.voxel_unit = name;
+    if (code == (h.xyzt_units & nifti::kSpaceMask)) metadata.voxel_unit = name;
   }
   if (h.sform_code <= 0 && h.qform_code <= 0) return;
-  const nifti_dmat44 turn =
-      nifti_quatern_to_dmat44(h.quatern_b, h.quatern_c, h.quatern_d, h.qoffset_x, h.qoffset_y,
-                              h.qoffset_z, h.pixdim[1], h.pixdim[2], h.pixdim[3], h.pixdim[0]);
-  std::array<double, 12>& affine = metadata.affine.emplace();
-  for (int i = 0; i < 12; ++i) {
-    affine[i] = h.sform_code > 0 ? std::array{h.srow_x, h.srow_y, h.srow_z}[i / 4][i % 4]
-                                 : turn.m[i / 4][i % 4];
-  }
+  metadata.affine = nifti::AffineOfQform(h);
+  if (h.sform_code > 0) std::ranges::copy(h.srow, metadata.affine->begin());
 }
 
 template <class Header>
@@ -223,8 +210,8 @@ absl::StatusOr<Array> ReadVersion(const Path& path, Stream stream, NiftiNative<H
 std::optional<bool> IsAnalyze(const Source& source) {
   const Path path = HeaderPath(source.path);
   const Stream stream = Open(path, "rb");
-  if (ReadHeader<nifti_2_header>(stream)) return false;
-  const auto native = ReadHeader<nifti_1_header>(stream);
+  if (ReadHeader<nifti::Header2>(stream)) return false;
+  const auto native = ReadHeader<nifti::Header1>(stream);
   if (!native || (native->analyze && InnerExtension(path) != ".hdr")) return std::nullopt;
   return native->analyze;
 }
@@ -232,9 +219,9 @@ std::optional<bool> IsAnalyze(const Source& source) {
 absl::StatusOr<Array> ReadNifti(const Source& source, const ReadOptions& options) {
   const Path path = HeaderPath(source.path);
   Stream stream = Open(path, "rb");
-  if (auto native = ReadHeader<nifti_1_header>(stream))
+  if (auto native = ReadHeader<nifti::Header1>(stream))
     return ReadVersion(path, std::move(stream), *native, options);
-  if (auto native = ReadHeader<nifti_2_header>(stream))
+  if (auto native = ReadHeader<nifti::Header2>(stream))
     return ReadVersion(path, std::move(stream), *native, options);
   return Damaged("it has no NIfTI header");
 }
@@ -274,7 +261,7 @@ absl::Status WriteVersion(const Output& output, NiftiNative<Header> native, cons
   header.vox_offset = pair ? 0 : sizeof(header) + native.extensions.size();
   // The extensions are in the source's byte order, so all else must be.
   if (native.big_endian) {
-    SwapHeader(native);
+    nifti::SwapByteOrder(header);
     SwapBytes(samples.get(), count, type.size);
   }
   const std::string_view start = AsText(&header, sizeof(header)),
@@ -306,25 +293,22 @@ void WritePlace(const Metadata& metadata, Header& h) {
                  [&](double size) { return size * scale; });
   if (metadata.frame_seconds > 0) {
     h.pixdim[4] = metadata.frame_seconds;
-    h.xyzt_units |= NIFTI_UNITS_SEC;
+    h.xyzt_units |= nifti::kSecond;
   }
   if (!metadata.affine) return;
   // A single slice has a thickness too.
   const std::array<double, 12>& affine = *metadata.affine;
   if (metadata.voxel_size.size() == 2)
     h.pixdim[3] = std::hypot(affine[2], affine[6], affine[10]) * scale;
-  h.sform_code = NIFTI_XFORM_SCANNER_ANAT;
-  for (int i = 0; i < 12; ++i)
-    std::array{h.srow_x, h.srow_y, h.srow_z}[i / 4][i % 4] = affine[i] * scale;
+  h.sform_code = nifti::kScannerSpace;
+  for (int i = 0; i < 12; ++i) h.srow[i] = affine[i] * scale;
 }
 
 template <class Header>
-absl::Status WriteNew(const Output& output, Header* (*make)(const int64_t*, int),
-                      const Layout& layout) {
+absl::Status WriteNew(const Output& output, const Layout& layout) {
   std::array<int64_t, 8> dim = {std::ssize(layout.dims), 1, 1, 1, 1, 1, 1, 1};
   std::ranges::copy(layout.dims, dim.begin() + 1);
-  const std::unique_ptr<Header, decltype(&std::free)> made(make(dim.data(), DT_UINT8), std::free);
-  NiftiNative<Header> native{.header = *made};
+  NiftiNative<Header> native;
   std::ranges::copy(dim, native.header.dim);
   std::ranges::fill(native.header.pixdim, 1);
   WritePlace(output.metadata, native.header);
@@ -336,7 +320,7 @@ absl::Status WriteNew(const Output& output, Header* (*make)(const int64_t*, int)
 }
 
 int Adapt(const TensorInfo& info, const Path& target, Metadata& metadata) {
-  if (const auto* native = std::any_cast<NiftiNative<nifti_1_header>>(&metadata.native);
+  if (const auto* native = std::any_cast<NiftiNative<nifti::Header1>>(&metadata.native);
       native != nullptr && native->analyze && !NamesPair(target)) {
     if (!native->spm_matrix.empty()) NoteDropped("orientation in SPM's .mat file", metadata);
     metadata.native.reset();
@@ -349,10 +333,10 @@ int Adapt(const TensorInfo& info, const Path& target, Metadata& metadata) {
 
 absl::Status WriteNifti(const Output& output) {
   const TensorInfo& info = output.tensor.info;
-  if (const auto* native = output.native<NiftiNative<nifti_1_header>>()) {
+  if (const auto* native = output.native<NiftiNative<nifti::Header1>>()) {
     return WriteVersion(output, *native, LayoutFor(info, output.metadata));
   }
-  if (const auto* native = output.native<NiftiNative<nifti_2_header>>()) {
+  if (const auto* native = output.native<NiftiNative<nifti::Header2>>()) {
     return WriteVersion(output, *native, LayoutFor(info, output.metadata));
   }
   Layout layout{.dims = Dims(info.shape.rbegin(), info.shape.rend())};
@@ -366,16 +350,15 @@ absl::Status WriteNifti(const Output& output) {
     layout.dims.push_back(info.channels);
     layout.axes.resize(layout.dims.size(), 'c');
   }
-  return std::ranges::max(layout.dims) <= INT16_MAX
-             ? WriteNew(output, nifti_make_new_n1_header, layout)
-             : WriteNew(output, nifti_make_new_n2_header, layout);
+  return std::ranges::max(layout.dims) <= INT16_MAX ? WriteNew<nifti::Header1>(output, layout)
+                                                    : WriteNew<nifti::Header2>(output, layout);
 }
 
 }  // namespace
 
 bool IsNiftiPair(const Metadata& metadata) {
-  const auto* first = std::any_cast<NiftiNative<nifti_1_header>>(&metadata.native);
-  const auto* second = std::any_cast<NiftiNative<nifti_2_header>>(&metadata.native);
+  const auto* first = std::any_cast<NiftiNative<nifti::Header1>>(&metadata.native);
+  const auto* second = std::any_cast<NiftiNative<nifti::Header2>>(&metadata.native);
   return (first != nullptr && first->pair) || (second != nullptr && second->pair);
 }
 
