@@ -1,19 +1,13 @@
-find_package(hwy REQUIRED)
-find_package(Eigen3 REQUIRED NO_MODULE)
-
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 add_library(hdfilter_core STATIC ${sources})
 add_library(hdfilter::core ALIAS hdfilter_core)
 set_target_properties(hdfilter_core PROPERTIES EXPORT_NAME core POSITION_INDEPENDENT_CODE ON)
 target_compile_features(hdfilter_core PUBLIC cxx_std_20)
-target_compile_options(hdfilter_core PRIVATE $<$<CONFIG:Release>:-O3> -fno-math-errno
-                                             -fno-trapping-math)
+if(NOT MSVC)
+  target_compile_options(hdfilter_core PRIVATE $<$<CONFIG:Release>:-O3> -fno-math-errno
+                                               -fno-trapping-math)
+endif()
 target_compile_definitions(hdfilter_core PRIVATE HDFILTER_VERSION="${PROJECT_VERSION}")
-# The kernels keep arrays of vectors, which the scalable targets do not allow. SSSE3 would only
-# lengthen the build.
-set(HDFILTER_HWY_DEFINITION
-    "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)"
-    CACHE INTERNAL "")
 target_compile_definitions(hdfilter_core PRIVATE ${HDFILTER_HWY_DEFINITION})
 target_include_directories(hdfilter_core PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
                                                 $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)

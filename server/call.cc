@@ -86,20 +86,14 @@ Call::~Call() {
 
 void Call::Start(const absl::Status& access) {
   const std::lock_guard lock(mutex_);
-  reading_since_ = started_;
+  reading_ = NewWait();
   Advance(access);
 }
 
-void Call::OnFirstMessage(size_t bytes) {
+void Call::OnMessages(const Messages& messages) {
   const std::lock_guard lock(mutex_);
-  if (failed()) return;
-  absl::Status status = CheckFirstMessage(bytes);
-  if (status.ok() && bytes > WaitingRoomFor(backend_.limits).window_bytes) {
-    status = EnterIntake(bytes);
-  } else if (status.ok()) {
-    transport_->Read(incoming_);
-  }
-  Advance(status);
+  messages_.Update(messages);
+  if (!failed() && read_wanted_) Advance(ReadWhenAnnounced());
 }
 
 void Call::OnIntakeGranted() {
@@ -119,7 +113,7 @@ void Call::OnReadDone(bool ok) {
 
 void Call::OnWriteDone(bool ok) {
   const std::lock_guard lock(mutex_);
-  writing_since_.reset();
+  writing_.reset();
   outgoing_.Clear();
   absl::Status status;
   if (!ok) {
@@ -143,18 +137,18 @@ void Call::CheckIdle(Clock::time_point now) {
   const std::lock_guard lock(mutex_);
   if (transport_ == nullptr) return;
   const double limit = backend_.limits.idle_timeout_seconds;
-  const auto overdue = [&](const std::optional<Clock::time_point>& since) {
-    return since && Seconds(now - *since) > limit;
+  const auto overdue = [&](std::optional<Wait>& wait) {
+    return wait && wait->Overdue(now, limit, transport_->traffic());
   };
   const auto idle = [&](const char* fault) {
     return absl::DeadlineExceededError(
         absl::StrCat("the client ", fault, " for ", limit, " s (--idle-timeout)"));
   };
-  if (overdue(writing_since_)) {
+  if (overdue(writing_)) {
     // No status can be sent behind a message that is not being read.
     outcome_.status.Update(idle("stopped reading"));
     transport_->Abort();
-  } else if (!failed() && overdue(reading_since_)) {
+  } else if (!failed() && overdue(reading_)) {
     Advance(idle("neither went on sending nor closed its stream"));
   } else if (!failed() && HoldsOthersUp(now)) {
     outcome_.status = proto::OverloadError(absl::StrCat(
@@ -167,15 +161,17 @@ void Call::CheckIdle(Clock::time_point now) {
 
 bool Call::HoldsOthersUp(Clock::time_point now) {
   // Only the client decides how long the upload takes, and the download once the job has run.
-  if (!admitted_ || finished_ || !(reading_since_ || outcome_.report)) {
+  if (!admitted_ || finished_ || !(reading_ || outcome_.report)) {
     pace_ = {};
     return false;
   }
   const size_t left = outcome_.report ? job_->estimate().output_bytes - sent_bytes_
                                       : job_->input_bytes() - job_->received_bytes();
-  pace_.Observe(now, left, backend_.limits.idle_timeout_seconds);
+  pace_.Observe(now, left, backend_.limits.idle_timeout_seconds, transport_->traffic());
   const double share = static_cast<double>(reserved_bytes_) / backend_.admission.budget_bytes();
-  return pace_.TooSlowFor(share) && backend_.admission.HasWaitedSince(now - kPatience);
+  std::optional<size_t> window;
+  if (!outcome_.report) window = WaitingRoomFor(backend_.limits).window_bytes;
+  return pace_.TooSlowFor(share, window) && backend_.admission.HasWaitedSince(now - kPatience);
 }
 
 absl::Status Call::CheckFirstMessage(size_t bytes) const {
@@ -184,7 +180,7 @@ absl::Status Call::CheckFirstMessage(size_t bytes) const {
 }
 
 absl::Status Call::EnterIntake(size_t bytes) {
-  reading_since_.reset();
+  reading_.reset();
   queued_since_ = Clock::now();
   // A message that is larger than the whole intake has it to itself.
   auto ticket = backend_.intake.Enter(std::min(bytes, backend_.intake.budget_bytes()),
@@ -200,9 +196,29 @@ absl::Status Call::EnterIntake(size_t bytes) {
 
 void Call::ReadFirstMessage() {
   intake_ticket_->LeaveQueue();
-  reading_since_ = Clock::now();
-  queue_time_ += *reading_since_ - queued_since_;
+  reading_ = NewWait();
+  queue_time_ += Clock::now() - queued_since_;
   transport_->Read(incoming_);
+}
+
+absl::Status Call::ReadWhenAnnounced() {
+  read_wanted_ = !messages_.Cover(reads_);
+  if (read_wanted_) return absl::OkStatus();
+  if (reads_++ == 0) {
+    const size_t bytes = messages_.first_bytes;
+    if (absl::Status status = CheckFirstMessage(bytes); !status.ok()) return status;
+    if (bytes > WaitingRoomFor(backend_.limits).window_bytes) return EnterIntake(bytes);
+  } else if (messages_.largest_later_bytes > proto::kMaxChunkMessageBytes) {
+    return absl::InvalidArgumentError(absl::StrCat(
+        "chunk has more than 1 MiB: it may have at most ", proto::kMaxChunkBytes, " bytes"));
+  }
+  transport_->Read(incoming_);
+  return absl::OkStatus();
+}
+
+// A wait ends with a whole message, or with one that completes a chunk's worth of samples.
+Wait Call::NewWait() const {
+  return Wait(backend_.limits.max_unary_bytes + 2 * proto::kMaxChunkMessageBytes);
 }
 
 absl::Status Call::TakeUnaryRequest() {
@@ -228,11 +244,6 @@ absl::Status Call::TakeStreamPart() {
   const size_t message_bytes = incoming_.Length();
   absl::Status status = job_ ? absl::OkStatus() : CheckFirstMessage(message_bytes);
   if (!status.ok()) return status;
-  // The network cuts such a message short, so its true size is not known here.
-  if (job_ && message_bytes > proto::kMaxChunkMessageBytes) {
-    return absl::InvalidArgumentError(absl::StrCat(
-        "chunk has more than 1 MiB: it may have at most ", proto::kMaxChunkBytes, " bytes"));
-  }
   v1::FilterStreamRequest message;
   absl::StatusOr<std::optional<proto::Chunk>> part = proto::ParsePart(incoming_, message);
   if (!part.ok()) return part.status();
@@ -259,9 +270,8 @@ absl::Status Call::TakeStreamPart() {
   // Only real progress restarts the idle clock, so a trickle of bytes cannot hold the memory.
   const size_t chunks_before = job_->received_bytes() / proto::kChunkBytes;
   status = job_->Append(*std::move(chunk));
-  if (job_->received_bytes() / proto::kChunkBytes > chunks_before) reading_since_ = Clock::now();
-  if (status.ok()) transport_->Read(incoming_);
-  return status;
+  if (job_->received_bytes() / proto::kChunkBytes > chunks_before) reading_ = NewWait();
+  return status.ok() ? ReadWhenAnnounced() : status;
 }
 
 absl::Status Call::TakeEndOfStream() {
@@ -293,7 +303,7 @@ absl::Status Call::Plan(const v1::FilterHeader& header) {
 absl::Status Call::Enqueue(size_t needed_bytes, size_t passing_bytes) {
   reserved_bytes_ = std::max(
       needed_bytes, std::min(needed_bytes + passing_bytes, backend_.admission.budget_bytes()));
-  reading_since_.reset();
+  reading_.reset();
   queued_since_ = Clock::now();
   const auto on_granted = [weak = weak_from_this()] {
     if (const std::shared_ptr<Call> call = weak.lock()) call->OnGranted();
@@ -323,8 +333,9 @@ absl::Status Call::Admit() {
     Submit();
     return job_->Append(*std::exchange(unary_samples_, std::nullopt));
   }
-  reading_since_ = Clock::now();
-  transport_->Read(incoming_);
+  reading_ = NewWait();
+  status = ReadWhenAnnounced();
+  if (!status.ok()) return status;
   v1::FilterStreamResponse message;
   *message.mutable_output() = proto::ToProto(job_->estimate().output);
   Write(proto::Serialize(message));
@@ -332,7 +343,7 @@ absl::Status Call::Admit() {
 }
 
 void Call::Submit() {
-  reading_since_.reset();
+  reading_.reset();
   queued_since_ = Clock::now();
   backend_.executor.Submit(job_->estimate().work, weak_from_this());
 }
@@ -375,9 +386,9 @@ bool Call::OnProgress(const Progress& progress) {
 
 void Call::Advance(const absl::Status& status) {
   outcome_.status.Update(status);
-  if (finished_ || writing_since_) return;
+  if (finished_ || writing_) return;
   if (!failed() && rpc_ == Rpc::kFilterStream && outcome_.queue_seconds) SendProgress();
-  if (writing_since_ || !(failed() || outcome_.report)) return;
+  if (writing_ || !(failed() || outcome_.report)) return;
   SendResult();
 }
 
@@ -413,7 +424,7 @@ void Call::SendResult() {
     outcome_.status = CheckUnarySize("response", outgoing_.Length(), backend_.limits);
   }
   finished_ = true;
-  writing_since_ = Clock::now();
+  writing_ = NewWait();
   if (failed()) {
     transport_->Fail(outcome_.status);
   } else {
@@ -423,7 +434,7 @@ void Call::SendResult() {
 
 void Call::Write(grpc::ByteBuffer message) {
   outgoing_.Swap(&message);
-  writing_since_ = Clock::now();
+  writing_ = NewWait();
   transport_->Write(outgoing_);
 }
 

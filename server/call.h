@@ -2,8 +2,8 @@
 //
 //   header -> wait for memory -> chunks -> wait for a thread -> compute and send -> report
 //
-// A first message that is larger than the call's window waits for room in the intake before it is
-// read, and keeps that room until its job has memory of its own.
+// No message is read before its size is known. A first one that is larger than the call's window
+// waits for room in the intake, and keeps that room until its job has memory of its own.
 
 #ifndef HDFILTER_SERVER_CALL_H_
 #define HDFILTER_SERVER_CALL_H_
@@ -20,6 +20,7 @@
 #include "server/executor.h"
 #include "server/job.h"
 #include "server/limits.h"
+#include "server/network/streams.h"
 #include "server/outcome.h"
 #include "server/pace.h"
 
@@ -38,6 +39,7 @@ class Transport {
   virtual void Abort() = 0;
   // Why the client has gone, or OK.
   virtual absl::Status Cancellation() const = 0;
+  virtual Traffic traffic() const { return {}; }
 };
 
 // What all calls share. It must outlive them.
@@ -62,10 +64,8 @@ class Call : public Task, public std::enable_shared_from_this<Call> {
   // Begins to wait for the first message, or fails at once if `access` is an error.
   void Start(const absl::Status& access);
 
-  // The transport's events. OnFirstMessage comes once, with the size of a message that has not been
-  // read. It may say 0 if reading takes no further memory. It alone may come after OnDone, which
-  // follows the finish.
-  void OnFirstMessage(size_t bytes);
+  // The transport's events. OnMessages alone may come after OnDone, which follows the finish.
+  void OnMessages(const Messages& messages);
   void OnReadDone(bool ok);
   void OnWriteDone(bool ok);
   void OnCancel();
@@ -89,6 +89,8 @@ class Call : public Task, public std::enable_shared_from_this<Call> {
   absl::Status CheckFirstMessage(size_t bytes) const;
   absl::Status EnterIntake(size_t bytes);
   void ReadFirstMessage();
+  absl::Status ReadWhenAnnounced();
+  Wait NewWait() const;
   absl::Status TakeUnaryRequest();
   absl::Status TakeStreamPart();
   absl::Status TakeEndOfStream();
@@ -122,9 +124,12 @@ class Call : public Task, public std::enable_shared_from_this<Call> {
 
   grpc::ByteBuffer incoming_;
   grpc::ByteBuffer outgoing_;
-  // Since when the client has owed us bytes, or has left ours unread.
-  std::optional<Clock::time_point> reading_since_;
-  std::optional<Clock::time_point> writing_since_;
+  Messages messages_;
+  uint64_t reads_ = 0;
+  bool read_wanted_ = true;
+  // Set while the client owes us bytes, or leaves ours unread.
+  std::optional<Wait> reading_;
+  std::optional<Wait> writing_;
   Pace pace_;
   bool finished_ = false;
 

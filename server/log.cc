@@ -17,6 +17,12 @@
 #include "spdlog/sinks/stdout_sinks.h"
 #include "spdlog/spdlog.h"
 
+#if !HDFILTER_OLD_GRPC
+#include "absl/log/globals.h"
+#include "absl/log/initialize.h"
+#include "absl/log/log_sink_registry.h"
+#endif
+
 namespace hdfilter::server {
 namespace {
 
@@ -41,6 +47,40 @@ Level LevelOf(const absl::Status& status) {
   return absl::IsInternal(status) ? Level::kError : Level::kWarning;
 }
 
+void LogForGrpc(const std::string& message, bool grave) {
+  LogLine("grpc").Add("message", message).Write(grave ? Level::kWarning : Level::kInfo);
+}
+
+// Protobuf speaks only of malformed messages, which fail their requests and are logged with them.
+#if HDFILTER_OLD_GRPC
+void CaptureLibrariesLogs() {
+  gpr_set_log_function([](gpr_log_func_args* entry) {
+    LogForGrpc(entry->message, entry->severity == GPR_LOG_SEVERITY_ERROR);
+  });
+  google::protobuf::SetLogHandler(nullptr);
+}
+
+void ReleaseLibrariesLogs() {
+  gpr_set_log_function([](gpr_log_func_args*) {});
+}
+#else
+class LibrariesSink : public absl::LogSink {
+  void Send(const absl::LogEntry& entry) override {
+    if (entry.source_filename().find("google/protobuf/") != std::string_view::npos) return;
+    LogForGrpc(std::string(entry.text_message()),
+               entry.log_severity() >= absl::LogSeverity::kWarning);
+  }
+} libraries_sink;
+
+void CaptureLibrariesLogs() {
+  absl::InitializeLog();
+  absl::SetStderrThreshold(absl::LogSeverityAtLeast::kFatal);
+  absl::AddLogSink(&libraries_sink);
+}
+
+void ReleaseLibrariesLogs() { absl::RemoveLogSink(&libraries_sink); }
+#endif
+
 }  // namespace
 
 LogScope::LogScope(const std::string& level) {
@@ -49,17 +89,11 @@ LogScope::LogScope(const std::string& level) {
   logger->set_level(spdlog::level::from_str(level));
   logger->set_pattern(R"({"time":"%Y-%m-%dT%H:%M:%S.%eZ","level":"%l",%v})",
                       spdlog::pattern_time_type::utc);
-  gpr_set_log_function([](gpr_log_func_args* entry) {
-    LogLine("grpc")
-        .Add("message", entry->message)
-        .Write(entry->severity == GPR_LOG_SEVERITY_ERROR ? Level::kWarning : Level::kInfo);
-  });
-  // It speaks only of malformed messages, which fail their requests and are logged with them.
-  google::protobuf::SetLogHandler(nullptr);
+  CaptureLibrariesLogs();
 }
 
 LogScope::~LogScope() {
-  gpr_set_log_function([](gpr_log_func_args*) {});
+  ReleaseLibrariesLogs();
   spdlog::shutdown();
 }
 

@@ -3,11 +3,11 @@
 #include <grpc/grpc.h>
 #include <grpcpp/client_context.h>
 #include <grpcpp/create_channel.h>
-#include <grpcpp/ext/proto_server_reflection_plugin.h>
 
 #include <algorithm>
 #include <atomic>
 #include <chrono>
+#include <cmath>
 #include <csignal>
 #include <functional>
 #include <iostream>
@@ -114,11 +114,19 @@ void Drain(Server& server, Signals& signals, const Flags& flags) {
   bool hurried = signals.Wait(flags.drain_delay_seconds);
   server.SendClientsAway();
   LogLine("closed").Write();
-  const double crossing = std::min(kCrossingSeconds, flags.drain_timeout_seconds);
-  hurried = hurried || signals.Wait(crossing, [&] { return !server.has_clients(); });
+  const Clock::time_point closed = Clock::now();
+  const auto wait = [&](double most_seconds, const std::function<bool()>& done) {
+    const std::chrono::duration<double> spent = Clock::now() - closed;
+    hurried =
+        hurried ||
+        signals.Wait(std::min(most_seconds, flags.drain_timeout_seconds - spent.count()), done);
+  };
+  wait(kCrossingSeconds, [&] { return !server.has_clients(); });
   server.RefuseNewCalls();
-  if (!hurried) signals.Wait(flags.drain_timeout_seconds - crossing, [&] { return server.idle(); });
+  wait(HUGE_VAL, [&] { return server.idle(); });
   if (!server.idle()) LogLine("abandoning_requests").Write(Level::kWarning);
+  server.EndCalls();
+  wait(HUGE_VAL, [&] { return !server.delivering(); });
 }
 
 void LogWarning(const std::string& message) {
@@ -133,7 +141,6 @@ absl::Status Serve(const Flags& flags) {
   RaiseOpenFileLimit();
   StartGrpc();
   const LogScope log(flags.log_level);
-  grpc::reflection::InitProtoReflectionServerBuilderPlugin();
   const Limits& limits = flags.server.limits;
   Metrics metrics(limits);
   std::atomic<int64_t> requests = 0;

@@ -1,6 +1,5 @@
 #include "server/server.h"
 
-#include <grpcpp/health_check_service_interface.h>
 #include <grpcpp/server.h>
 #include <grpcpp/server_builder.h>
 
@@ -16,25 +15,39 @@ namespace {
 
 // A thread relays over a gigabyte a second, which is more than eight can filter.
 constexpr int kFilterThreadsPerNetworkThread = 8;
-// The health port takes only short messages, so it needs no more than HTTP/2's default window.
-constexpr StreamLimits kHealthLimits = {64 << 10, 64 << 10, 64 << 10};
+// A connection holds up to half a megabyte, and may take its part of the quarter of the memory that
+// the budget leaves.
+constexpr size_t kBudgetPerConnection = 2 << 20;
+constexpr size_t kLeastConnections = 4096;
+// What gRPC may hold beside messages, for its connections and calls.
+constexpr size_t kGrpcOwnBytes = 256 << 20;
+constexpr int64_t kLeastStreams = 1024;
 
-StreamLimits StreamLimitsFor(const Limits& limits) {
+PortOptions ServicePort(const Limits& limits) {
   const size_t window = WaitingRoomFor(limits).window_bytes;
-  // gRPC refuses any message above the second figure in its own words. Ours name the limit's flag,
-  // so that figure is not below anything that a call may read.
-  const size_t first = std::max({limits.max_unary_bytes, window, proto::kMaxChunkMessageBytes + 1});
-  return {static_cast<uint32_t>(window), static_cast<uint32_t>(first),
-          proto::kMaxChunkMessageBytes};
+  // gRPC refuses a longer message in its own words. Ours name the limit's flag, so this is not
+  // below anything that a call may read.
+  const size_t message = std::max({limits.max_unary_bytes, window, proto::kMaxChunkMessageBytes});
+  // One connection can fill the queue of every lane and of the intake, and more can run meanwhile.
+  const int64_t streams = int64_t{kLanes + 3} * limits.max_queued_jobs;
+  return {.share_of_files = kServiceShareOfFiles,
+          .max_connections =
+              std::max(limits.memory_budget_bytes / kBudgetPerConnection, kLeastConnections),
+          .threads = std::max(limits.threads / kFilterThreadsPerNetworkThread, 1),
+          .max_streams = static_cast<int>(std::clamp<int64_t>(streams, kLeastStreams, 1 << 20)),
+          .window_bytes = window,
+          .max_message_bytes = message,
+          .max_held_bytes = limits.memory_budget_bytes + message + kGrpcOwnBytes};
 }
 
-absl::Status Open(grpc::ServerBuilder& builder, const PortOptions& options,
-                  FirstMessages& first_messages, std::unique_ptr<Port>& port) {
-  absl::StatusOr<std::unique_ptr<Port>> opened = Port::Open(builder, options, first_messages);
-  if (!opened.ok()) return opened.status();
-  port = *std::move(opened);
-  port->server().GetHealthCheckService()->SetServingStatus("hdfilter.v1.FilterService", true);
-  return absl::OkStatus();
+// It takes only short messages, so it needs no more than HTTP/2's default window.
+PortOptions HealthPort() {
+  return {.share_of_files = kHealthShareOfFiles,
+          .max_connections = kLeastConnections,
+          .max_streams = kLeastStreams,
+          .window_bytes = 64 << 10,
+          .max_message_bytes = 64 << 10,
+          .max_held_bytes = kGrpcOwnBytes};
 }
 
 }  // namespace
@@ -50,32 +63,28 @@ absl::StatusOr<std::unique_ptr<Server>> Server::Start(const ServerOptions& optio
   Credentials& credentials = *server->credentials_;
   absl::Status status = credentials.Reload().status();
   if (!status.ok()) return status;
-  server->first_messages_ = std::make_unique<FirstMessages>();
-  FirstMessages& first_messages = *server->first_messages_;
-  server->service_ =
-      std::make_unique<Service>(options.limits, credentials, first_messages, std::move(observer));
+  server->streams_ = std::make_unique<StreamTable>();
+  server->service_ = std::make_unique<Service>(options.limits, credentials, *server->streams_,
+                                               std::move(observer));
 
-  grpc::EnableDefaultHealthCheckService(true);
+  const auto open = [&](grpc::ServerBuilder& builder, const std::string& address,
+                        PortOptions settings, std::unique_ptr<Port>& port) {
+    settings.address = address;
+    settings.max_connection_age_seconds = options.max_connection_age_seconds;
+    settings.warn = warn;
+    absl::StatusOr<std::unique_ptr<Port>> opened = Port::Open(builder, settings, *server->streams_);
+    if (opened.ok()) port = std::move(*opened);
+    return opened.status();
+  };
   grpc::ServerBuilder builder;
   server->service_->RegisterWith(builder);
-  status = Open(builder,
-                {.address = options.listen,
-                 .share_of_files = kServiceShareOfFiles,
-                 .threads = std::max(options.limits.threads / kFilterThreadsPerNetworkThread, 1),
-                 .limits = StreamLimitsFor(options.limits),
-                 .max_connection_age_seconds = options.max_connection_age_seconds,
-                 .tls = [&credentials] { return credentials.tls(); },
-                 .warn = warn},
-                first_messages, server->port_);
+  PortOptions settings = ServicePort(options.limits);
+  settings.tls = [&credentials] { return credentials.tls(); };
+  status = open(builder, options.listen, settings, server->port_);
   if (status.ok() && !options.health_listen.empty()) {
     grpc::ServerBuilder health_builder;
-    status = Open(health_builder,
-                  {.address = options.health_listen,
-                   .share_of_files = kHealthShareOfFiles,
-                   .limits = kHealthLimits,
-                   .max_connection_age_seconds = options.max_connection_age_seconds,
-                   .warn = warn},
-                  first_messages, server->health_port_);
+    server->service_->RegisterHealthWith(health_builder);
+    status = open(health_builder, options.health_listen, HealthPort(), server->health_port_);
   }
   if (!status.ok()) return status;
   return server;
@@ -93,10 +102,7 @@ std::shared_ptr<grpc::Channel> Server::InProcessChannel() const {
 
 absl::StatusOr<bool> Server::ReloadCredentials() { return credentials_->Reload(); }
 
-void Server::SetNotReady() {
-  port_->server().GetHealthCheckService()->Shutdown();
-  if (health_port_) health_port_->server().GetHealthCheckService()->Shutdown();
-}
+void Server::SetNotReady() { service_->SetNotReady(); }
 
 void Server::SendClientsAway() { port_->SendClientsAway(); }
 
@@ -105,6 +111,10 @@ bool Server::has_clients() const { return port_->has_clients(); }
 void Server::RefuseNewCalls() { service_->Close(); }
 
 bool Server::idle() const { return service_->idle(); }
+
+void Server::EndCalls() { port_->EndCalls(); }
+
+bool Server::delivering() const { return port_->delivering(); }
 
 Load Server::load() const { return service_->load(); }
 

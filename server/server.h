@@ -19,9 +19,9 @@ class Channel;
 namespace hdfilter::server {
 
 class Credentials;
-class FirstMessages;
 class Port;
 class Service;
+class StreamTable;
 
 struct ServerOptions {
   Limits limits{};
@@ -57,12 +57,15 @@ class Server {
   absl::StatusOr<bool> ReloadCredentials();
 
   // The steps of a drain. Fail health checks but go on serving. Free the address and send clients
-  // elsewhere, but serve the calls that they have begun. Refuse new calls. Wait until idle.
+  // elsewhere, but serve the calls that they have begun. Refuse new calls. Wait until idle. End the
+  // calls that are left, and wait while results are on their way.
   void SetNotReady();
   void SendClientsAway();
   bool has_clients() const;
   void RefuseNewCalls();
   bool idle() const;
+  void EndCalls();
+  bool delivering() const;
 
   Load load() const;
 
@@ -70,7 +73,7 @@ class Server {
   Server();
 
   std::unique_ptr<Credentials> credentials_;
-  std::unique_ptr<FirstMessages> first_messages_;
+  std::unique_ptr<StreamTable> streams_;
   std::unique_ptr<Service> service_;
   std::unique_ptr<Port> health_port_;
   std::unique_ptr<Port> port_;

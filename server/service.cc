@@ -7,9 +7,9 @@
 #include <utility>
 
 #include "absl/strings/numbers.h"
-#include "hdfilter/v1/filter.grpc.pb.h"
 #include "proto/secrets.h"
 #include "proto/status.h"
+#include "server/small_methods.h"
 
 namespace hdfilter::server {
 namespace {
@@ -26,26 +26,44 @@ std::optional<std::string_view> Metadata(const grpc::CallbackServerContext& cont
   return std::string_view(value.data(), value.size());
 }
 
-Caller CallerOf(const grpc::CallbackServerContext& context) {
+Caller CallerOf(const grpc::CallbackServerContext& context, const Stream& stream) {
   const auto text = [&](const char* key) {
     return proto::Shorten(Metadata(context, key).value_or(""), kMaxIdBytes);
   };
-  const std::string peer = text(kPeerKey);
-  return {peer.empty() ? context.peer() : peer, text("traceparent"), text("x-request-id")};
+  return {stream.link().peer, text("traceparent"), text("x-request-id")};
 }
 
-// 0 for a call from inside the process.
-uint64_t StreamOf(const grpc::CallbackServerContext& context) {
-  uint64_t stream = 0;
-  const std::string text(Metadata(context, kStreamKey).value_or(""));
-  return absl::SimpleAtoi(text, &stream) ? stream : 0;
+// Null if the stream has been reset, or if its client has hidden the key.
+std::shared_ptr<Stream> StreamOf(const grpc::CallbackServerContext& context, StreamTable& table) {
+  if (const std::optional<std::string_view> text = Metadata(context, kStreamKey)) {
+    uint64_t key = 0;
+    return absl::SimpleAtoi(std::string(*text), &key) ? table.Find(key) : nullptr;
+  }
+  // gRPC's names for a caller inside the process.
+  std::string peer = context.peer();
+  return peer == "unknown" || peer == "inproc" ? Stream::Detached(std::move(peer)) : nullptr;
+}
+
+// Current versions of gRPC refuse such a call themselves. See network/old_grpc.h.
+absl::Status CheckMetadataSize(const grpc::CallbackServerContext& context) {
+  // As HTTP/2 counts.
+  constexpr size_t kBytesPerEntry = 32;
+  size_t bytes = 0;
+  for (const auto& [key, value] : context.client_metadata()) {
+    bytes += key.size() + value.size() + kBytesPerEntry;
+  }
+  if (bytes <= kMaxMetadataBytes) return absl::OkStatus();
+  return absl::ResourceExhaustedError("the call has more than 8 KiB of metadata");
 }
 
 // Joins a Call to gRPC, and deletes itself when gRPC is done with it.
 class Reactor : public grpc::ServerGenericBidiReactor, public Transport {
  public:
-  Reactor(Rpc rpc, grpc::CallbackServerContext& context, const Backend& backend)
-      : context_(context), call_(std::make_shared<Call>(rpc, CallerOf(context), *this, backend)) {}
+  Reactor(Rpc rpc, grpc::CallbackServerContext& context, std::shared_ptr<Stream> stream,
+          const Backend& backend)
+      : context_(context),
+        stream_(std::move(stream)),
+        call_(std::make_shared<Call>(rpc, CallerOf(context, *stream_), *this, backend)) {}
 
   const std::shared_ptr<Call>& call() const { return call_; }
 
@@ -56,6 +74,7 @@ class Reactor : public grpc::ServerGenericBidiReactor, public Transport {
   }
   void Fail(const absl::Status& status) override { Finish(proto::ToGrpc(status, context_)); }
   void Abort() override { context_.TryCancel(); }
+  Traffic traffic() const override { return stream_->traffic(); }
 
   absl::Status Cancellation() const override {
     const bool cancelled = cancelled_ || context_.IsCancelled();
@@ -80,90 +99,72 @@ class Reactor : public grpc::ServerGenericBidiReactor, public Transport {
 
  private:
   grpc::CallbackServerContext& context_;
+  const std::shared_ptr<Stream> stream_;
   const std::shared_ptr<Call> call_;
   std::atomic<bool> cancelled_ = false;
 };
 
-void Describe(const Limits& limits, v1::GetServerInfoResponse& info) {
-  info.set_version(std::string(Version()));
-  info.set_instruction_set(std::string(InstructionSet()));
-  info.set_threads(limits.threads);
-  v1::Limits& message = *info.mutable_limits();
-  message.set_max_unary_bytes(limits.max_unary_bytes);
-  message.set_max_chunk_bytes(proto::kMaxChunkBytes);
-  message.set_memory_budget_bytes(limits.memory_budget_bytes);
-  message.set_max_queued_jobs(limits.max_queued_jobs);
-  message.set_max_work(limits.max_work);
-}
-
 }  // namespace
 
-// On the wire a unary call is a stream of one message each way. Served as one, Filter too has its
-// token and its size checked before its payload is read, and falls under the idle limit.
-class Service::FilterMethods : public grpc::CallbackGenericService {
+// On the wire a unary call is a stream of one message each way. With every method served as a
+// stream, no message is read before the call's token and the message's size have been checked.
+class Service::Router : public grpc::CallbackGenericService {
  public:
-  explicit FilterMethods(Service& service) : service_(service) {}
+  Router(Service& service, bool with_filter_service)
+      : service_(service),
+        with_filter_service_(with_filter_service),
+        open_methods_(OpenMethods(service.ready_, with_filter_service)),
+        info_method_(ServerInfoMethod(service.backend_.limits)) {}
 
   grpc::ServerGenericBidiReactor* CreateReactor(
       grpc::GenericCallbackServerContext* context) override {
-    const bool unary = context->method() == proto::kFilterMethod;
-    if (!unary && context->method() != proto::kFilterStreamMethod) {
+    absl::Status access = CheckMetadataSize(*context);
+    std::shared_ptr<Stream> stream = StreamOf(*context, service_.streams_);
+    if (stream == nullptr) {
+      access.Update(absl::CancelledError("the client cancelled or went away"));
+      stream = Stream::Detached("unknown");
+    }
+    const std::string& path = context->method();
+    if (const auto open = open_methods_.find(path); open != open_methods_.end()) {
+      return service_.small_calls_.Start(open->second, *context, stream, access);
+    }
+    const bool filters = path == proto::kFilterMethod || path == proto::kFilterStreamMethod;
+    if (!with_filter_service_ || !(filters || path == proto::kGetServerInfoMethod)) {
       return CallbackGenericService::CreateReactor(context);
     }
-    auto* reactor =
-        new Reactor(unary ? Rpc::kFilter : Rpc::kFilterStream, *context, service_.backend_);
-    absl::Status access =
-        service_.credentials_.Authenticate(Metadata(*context, proto::kAuthorizationKey));
+    access.Update(service_.credentials_.Authenticate(Metadata(*context, proto::kAuthorizationKey)));
+    if (access.ok()) stream->link().trusted = true;
+    if (!filters) return service_.small_calls_.Start(info_method_, *context, stream, access);
+
+    auto* reactor = new Reactor(path == proto::kFilterMethod ? Rpc::kFilter : Rpc::kFilterStream,
+                                *context, stream, service_.backend_);
     access.Update(service_.Register(reactor->call()));
     reactor->call()->Start(access);
-    service_.first_messages_.Await(StreamOf(*context),
-                                   [weak = std::weak_ptr(reactor->call())](size_t bytes) {
-                                     if (const std::shared_ptr<Call> call = weak.lock())
-                                       call->OnFirstMessage(bytes);
-                                   });
+    stream->Listen([weak = std::weak_ptr(reactor->call())](const Messages& messages) {
+      if (const std::shared_ptr<Call> call = weak.lock()) call->OnMessages(messages);
+    });
     return reactor;
   }
 
  private:
   Service& service_;
+  const bool with_filter_service_;
+  const SmallMethods open_methods_;
+  const SmallMethod info_method_;
 };
 
-// The generated service, which leaves the other two methods to FilterMethods.
-class Service::InfoMethod
-    : public v1::FilterService::WithCallbackMethod_GetServerInfo<
-          v1::FilterService::WithGenericMethod_Filter<
-              v1::FilterService::WithGenericMethod_FilterStream<v1::FilterService::Service>>> {
- public:
-  explicit InfoMethod(const server::Service& service) : service_(service) {}
-
- private:
-  using WithCallbackMethod_GetServerInfo::GetServerInfo;
-
-  grpc::ServerUnaryReactor* GetServerInfo(grpc::CallbackServerContext* context,
-                                          const v1::GetServerInfoRequest* /*request*/,
-                                          v1::GetServerInfoResponse* response) override {
-    Describe(service_.backend_.limits, *response);
-    grpc::ServerUnaryReactor* reactor = context->DefaultReactor();
-    reactor->Finish(proto::ToGrpc(
-        service_.credentials_.Authenticate(Metadata(*context, proto::kAuthorizationKey)),
-        *context));
-    return reactor;
-  }
-
-  const server::Service& service_;
-};
-
-Service::Service(const Limits& limits, const Credentials& credentials,
-                 FirstMessages& first_messages, Observer observer)
+Service::Service(const Limits& limits, const Credentials& credentials, StreamTable& streams,
+                 Observer observer)
     : credentials_(credentials),
-      first_messages_(first_messages),
+      streams_(streams),
       intake_(WaitingRoomFor(limits).intake_bytes, limits.max_queued_jobs),
       admission_(limits.memory_budget_bytes, limits.max_queued_jobs,
                  WaitingRoomFor(limits).total_bytes),
       executor_(MakeLaneExecutor(limits.threads)),
       backend_{limits, intake_, admission_, *executor_, std::move(observer)},
-      filter_methods_(std::make_unique<FilterMethods>(*this)),
-      info_method_(std::make_unique<InfoMethod>(*this)),
+      small_calls_(limits.idle_timeout_seconds),
+      router_(std::make_unique<Router>(*this, /*with_filter_service=*/true)),
+      health_router_(std::make_unique<Router>(*this, /*with_filter_service=*/false)),
       watchdog_([this](const std::stop_token& stop) { Watch(stop); }) {}
 
 Service::~Service() {
@@ -173,8 +174,16 @@ Service::~Service() {
 }
 
 void Service::RegisterWith(grpc::ServerBuilder& builder) {
-  builder.RegisterCallbackGenericService(filter_methods_.get());
-  builder.RegisterService(info_method_.get());
+  builder.RegisterCallbackGenericService(router_.get());
+}
+
+void Service::RegisterHealthWith(grpc::ServerBuilder& builder) {
+  builder.RegisterCallbackGenericService(health_router_.get());
+}
+
+void Service::SetNotReady() {
+  ready_ = false;
+  small_calls_.Refresh();
 }
 
 void Service::Close() {
@@ -182,7 +191,7 @@ void Service::Close() {
   closed_ = true;
 }
 
-bool Service::idle() { return LiveCalls().empty(); }
+bool Service::idle() { return calls_.CountLive() == 0; }
 
 Load Service::load() const {
   Load load = admission_.load();
@@ -195,18 +204,8 @@ Load Service::load() const {
 absl::Status Service::Register(const std::shared_ptr<Call>& call) {
   const std::lock_guard lock(mutex_);
   if (closed_) return absl::UnavailableError("it is shutting down");
-  calls_.push_back(call);
+  calls_.Add(call);
   return absl::OkStatus();
-}
-
-std::vector<std::shared_ptr<Call>> Service::LiveCalls() {
-  std::vector<std::shared_ptr<Call>> live;
-  const std::lock_guard lock(mutex_);
-  for (const std::weak_ptr<Call>& weak : calls_) {
-    if (std::shared_ptr<Call> call = weak.lock()) live.push_back(std::move(call));
-  }
-  calls_.assign(live.begin(), live.end());
-  return live;
 }
 
 void Service::Watch(const std::stop_token& stop) {
@@ -215,7 +214,8 @@ void Service::Watch(const std::stop_token& stop) {
   std::condition_variable_any timer;
   const auto stopping = [&] { return stop.stop_requested(); };
   while (!timer.wait_for(lock, stop, std::chrono::milliseconds(100), stopping)) {
-    for (const std::shared_ptr<Call>& call : LiveCalls()) call->CheckIdle(Clock::now());
+    for (const std::shared_ptr<Call>& call : calls_.Live()) call->CheckIdle(Clock::now());
+    small_calls_.CheckIdle(Clock::now());
   }
 }
 

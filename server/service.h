@@ -1,16 +1,18 @@
-// hdfilter.v1.FilterService on gRPC's callback API.
+// All that the server answers, on gRPC's callback API.
 
 #ifndef HDFILTER_SERVER_SERVICE_H_
 #define HDFILTER_SERVER_SERVICE_H_
 
+#include <atomic>
 #include <memory>
 #include <mutex>
 #include <thread>
-#include <vector>
 
 #include "server/call.h"
 #include "server/credentials.h"
-#include "server/network/first_messages.h"
+#include "server/network/streams.h"
+#include "server/small_calls.h"
+#include "server/weak_list.h"
 
 namespace grpc {
 class ServerBuilder;
@@ -18,43 +20,47 @@ class ServerBuilder;
 
 namespace hdfilter::server {
 
-// Thread-safe. It must outlive the grpc::Server that it is registered with.
+// Thread-safe. It must outlive the grpc::Servers that it is registered with.
 class Service {
  public:
-  // `credentials` and `first_messages` must outlive it.
-  Service(const Limits& limits, const Credentials& credentials, FirstMessages& first_messages,
+  // `credentials` and `streams` must outlive it.
+  Service(const Limits& limits, const Credentials& credentials, StreamTable& streams,
           Observer observer);
   ~Service();
 
+  // Each may be called once. The second leaves out hdfilter.v1.FilterService.
   void RegisterWith(grpc::ServerBuilder& builder);
+  void RegisterHealthWith(grpc::ServerBuilder& builder);
 
-  // From now on, new calls fail with Unavailable.
+  // From now on, health checks fail.
+  void SetNotReady();
+  // From now on, new calls to the filters fail with Unavailable.
   void Close();
 
-  // True if no call is under way.
+  // True if no call to a filter is under way.
   bool idle();
   Load load() const;
 
  private:
-  class FilterMethods;
-  class InfoMethod;
+  class Router;
 
   // Puts a call under the watchdog. Fails if the service is closed.
   absl::Status Register(const std::shared_ptr<Call>& call);
-  std::vector<std::shared_ptr<Call>> LiveCalls();
   void Watch(const std::stop_token& stop);
 
   const Credentials& credentials_;
-  FirstMessages& first_messages_;
+  StreamTable& streams_;
   Admission intake_;
   Admission admission_;
   std::unique_ptr<Executor> executor_;
   const Backend backend_;
-  std::unique_ptr<FilterMethods> filter_methods_;
-  std::unique_ptr<InfoMethod> info_method_;
+  std::atomic<bool> ready_ = true;
+  SmallCalls small_calls_;
+  std::unique_ptr<Router> router_;
+  std::unique_ptr<Router> health_router_;
 
+  WeakList<Call> calls_;
   std::mutex mutex_;
-  std::vector<std::weak_ptr<Call>> calls_;
   bool closed_ = false;
   std::jthread watchdog_;
 };

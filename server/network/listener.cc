@@ -52,15 +52,6 @@ void Listener::StopAccepting() {
   bound_.sockets.clear();
 }
 
-std::vector<std::shared_ptr<Connection>> Listener::connections() {
-  std::vector<std::shared_ptr<Connection>> open;
-  const std::lock_guard lock(mutex_);
-  for (const std::weak_ptr<Connection>& weak : connections_) {
-    if (std::shared_ptr<Connection> connection = weak.lock()) open.push_back(std::move(connection));
-  }
-  return open;
-}
-
 void Listener::AcceptUntilStopped() {
   std::vector<pollfd> watched = {{stop_event_.get(), POLLIN, 0}};
   for (const Descriptor& socket : bound_.sockets) watched.push_back({socket.get(), POLLIN, 0});
@@ -81,29 +72,21 @@ void Listener::AcceptUntilStopped() {
 std::string Listener::AcceptWaiting() {
   for (const Descriptor& listening : bound_.sockets) {
     while (true) {
-      if (CountConnections() >= options_.max_connections) {
+      if (connections_.CountLive() >= options_.max_connections) {
         return absl::StrCat("it has ", options_.max_connections,
-                            ", which is all that the limit on open files allows");
+                            ", which is all that the limit on open files and the memory allow");
       }
       Descriptor socket(accept4(listening.get(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
       if (!socket && (errno == EAGAIN || errno == ECONNABORTED || errno == EINTR)) break;
       if (!socket) return std::generic_category().message(errno);
       try {
-        const std::weak_ptr<Connection> connection = options_.serve(*context_, std::move(socket));
-        const std::lock_guard lock(mutex_);
-        connections_.push_back(connection);
+        connections_.Add(options_.serve(*context_, std::move(socket)));
       } catch (const std::exception& error) {
         return error.what();
       }
     }
   }
   return "";
-}
-
-size_t Listener::CountConnections() {
-  const std::lock_guard lock(mutex_);
-  std::erase_if(connections_, [](const auto& connection) { return connection.expired(); });
-  return connections_.size();
 }
 
 }  // namespace hdfilter::server

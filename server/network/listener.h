@@ -8,12 +8,12 @@
 #include <cstddef>
 #include <functional>
 #include <memory>
-#include <mutex>
 #include <string>
 #include <thread>
 #include <vector>
 
 #include "server/network/sockets.h"
+#include "server/weak_list.h"
 
 namespace asio {
 class io_context;
@@ -28,12 +28,14 @@ using Warn = std::function<void(const std::string&)>;
 class Connection {
  public:
   virtual ~Connection() = default;
-  // Closes it if it was opened before `time` and its client has still not spoken.
+  // Closes it if it was opened before `time` and its client has still asked for no work.
   virtual void DropIfSilent(std::chrono::steady_clock::time_point time) = 0;
   // Asks its client to go elsewhere with further requests.
   virtual void SendClientAway() {}
   // True while it may have bytes for its client.
   virtual bool sending() const { return false; }
+  // True while a result may be on its way, which would be lost if the process ended.
+  virtual bool delivering() const { return false; }
 };
 
 // Thread-safe, but for StopAccepting. Destroying it closes its connections.
@@ -56,20 +58,18 @@ class Listener {
   // Accepts those that are waiting, and frees the address. Open connections go on.
   void StopAccepting();
 
-  std::vector<std::shared_ptr<Connection>> connections();
+  std::vector<std::shared_ptr<Connection>> connections() { return connections_.Live(); }
 
  private:
   void AcceptUntilStopped();
   // Returns why it had to leave clients waiting, or "".
   std::string AcceptWaiting();
-  size_t CountConnections();
 
   BoundAddress bound_;
   const Options options_;
   const Descriptor stop_event_;
   std::unique_ptr<asio::io_context> context_;
-  std::mutex mutex_;
-  std::vector<std::weak_ptr<Connection>> connections_;
+  WeakList<Connection> connections_;
   std::vector<std::jthread> workers_;
   std::jthread acceptor_;
 };

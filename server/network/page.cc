@@ -22,18 +22,6 @@ using Socket = asio::generic::stream_protocol::socket;
 constexpr auto kTimeAllowed = std::chrono::seconds(30);
 constexpr size_t kMaxRequestBytes = 16 << 10;
 
-std::string Answer(const std::string& request, const Page& page) {
-  // "METHOD PATH?QUERY VERSION"
-  const std::vector<std::string> words =
-      absl::StrSplit(request, absl::MaxSplits(absl::ByAnyChar(" ?"), 2));
-  const bool found = words.size() > 1 && (words[1] == page.path || words[1] == page.path + "/");
-  const std::string body = found ? page.text() : absl::StrCat("Only ", page.path, " is here.\n");
-  return absl::StrCat("HTTP/1.1 ", found ? "200 OK" : "404 Not Found",
-                      "\r\nContent-Type: ", found ? page.content_type : "text/plain",
-                      "\r\nContent-Length: ", body.size(), "\r\nConnection: close\r\n\r\n",
-                      words[0] == "HEAD" ? "" : body);
-}
-
 class PageRequest : public Connection, public std::enable_shared_from_this<PageRequest> {
  public:
   PageRequest(asio::io_context& context, Descriptor socket, const Page& page)
@@ -58,7 +46,7 @@ class PageRequest : public Connection, public std::enable_shared_from_this<PageR
 
  private:
   void Write() {
-    answer_ = Answer(request_, page_);
+    answer_ = AnswerPageRequest(request_, page_);
     asio::async_write(
         socket_, asio::buffer(answer_),
         [self = shared_from_this()](const asio::error_code&, size_t) { self->Close(); });
@@ -79,6 +67,18 @@ class PageRequest : public Connection, public std::enable_shared_from_this<PageR
 };
 
 }  // namespace
+
+std::string AnswerPageRequest(const std::string& request, const Page& page) {
+  // "METHOD PATH?QUERY VERSION"
+  const std::vector<std::string> words =
+      absl::StrSplit(request, absl::MaxSplits(absl::ByAnyChar(" ?"), 2));
+  const bool found = words.size() > 1 && (words[1] == page.path || words[1] == page.path + "/");
+  const std::string body = found ? page.text() : absl::StrCat("Only ", page.path, " is here.\n");
+  return absl::StrCat("HTTP/1.1 ", found ? "200 OK" : "404 Not Found",
+                      "\r\nContent-Type: ", found ? page.content_type : "text/plain",
+                      "\r\nContent-Length: ", body.size(), "\r\nConnection: close\r\n\r\n",
+                      words[0] == "HEAD" ? "" : body);
+}
 
 std::shared_ptr<Connection> StartPageRequest(asio::io_context& context, Descriptor socket,
                                              const Page& page) {

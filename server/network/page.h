@@ -17,6 +17,9 @@ struct Page {
   std::function<std::string()> text;
 };
 
+// The whole of HTTP's response.
+std::string AnswerPageRequest(const std::string& request, const Page& page);
+
 // `context` must have one thread, and `page` must outlive it.
 std::shared_ptr<Connection> StartPageRequest(asio::io_context& context, Descriptor socket,
                                              const Page& page);

@@ -1,5 +1,6 @@
 #include "server/network/port.h"
 
+#include <grpcpp/resource_quota.h>
 #include <grpcpp/server.h>
 #include <grpcpp/server_builder.h>
 #include <grpcpp/server_posix.h>
@@ -16,14 +17,35 @@ namespace {
 // How long a closing port waits for its clients to take the last bytes.
 constexpr auto kFlushAllowed = std::chrono::seconds(5);
 
-// No memory quota is set. FrameEditor bounds each stream, and the queues bound their number.
+// HDFILTER_OLD_GRPC comes from the build.
+constexpr bool kOldGrpc = HDFILTER_OLD_GRPC;
+
+// With the old gRPC, OldGrpcGuard and the service keep these two limits.
+void LimitWindowAndMetadata(const PortOptions& options, grpc::ServerBuilder& builder) {
+  if (kOldGrpc) {
+    // More than what is left after the guard's cut unpacks to.
+    builder.AddChannelArgument(GRPC_ARG_MAX_METADATA_SIZE, 256 << 10);
+    return;
+  }
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_BDP_PROBE, 0);
+  builder.AddChannelArgument(GRPC_ARG_HTTP2_STREAM_LOOKAHEAD_BYTES,
+                             static_cast<int>(options.window_bytes));
+  // Between two different limits, it would refuse calls at random.
+  for (const char* limit : {GRPC_ARG_MAX_METADATA_SIZE, "grpc.absolute_max_metadata_size"}) {
+    builder.AddChannelArgument(limit, static_cast<int>(kMaxMetadataBytes));
+  }
+}
+
 void ConfigureTransport(const PortOptions& options, grpc::ServerBuilder& builder) {
-  builder.SetMaxReceiveMessageSize(static_cast<int>(options.limits.first_message_bytes));
+  builder.SetMaxReceiveMessageSize(static_cast<int>(options.max_message_bytes));
+  builder.AddChannelArgument(GRPC_ARG_MAX_CONCURRENT_STREAMS, options.max_streams);
+  LimitWindowAndMetadata(options, builder);
+  if (!options.address.empty()) {
+    builder.SetResourceQuota(grpc::ResourceQuota().Resize(options.max_held_bytes));
+  }
   // A small compressed message could unpack to any size.
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_DEFLATE, false);
   builder.SetCompressionAlgorithmSupportStatus(GRPC_COMPRESS_GZIP, false);
-  // gRPC's default for the client, and room for the two entries that FrameEditor adds.
-  builder.AddChannelArgument(GRPC_ARG_MAX_METADATA_SIZE, 8192 + 256);
   builder.AddChannelArgument(GRPC_ARG_ENABLE_CHANNELZ, 0);
   // Finds clients that vanished while their jobs wait or run, and lets clients do the same.
   builder.AddChannelArgument(GRPC_ARG_KEEPALIVE_TIME_MS, 30'000);
@@ -36,14 +58,15 @@ void ConfigureTransport(const PortOptions& options, grpc::ServerBuilder& builder
 
 }  // namespace
 
-Port::Port(const PortOptions& options, FirstMessages& first_messages)
-    : relay_options_{options.limits, first_messages,
-                     [this](Descriptor socket) { Attach(std::move(socket)); }, options.warn} {}
+Port::Port(const PortOptions& options, StreamTable& streams)
+    : relay_options_{options.max_streams,
+                     kOldGrpc ? std::optional<uint32_t>(options.window_bytes) : std::nullopt,
+                     streams, [this](Descriptor socket) { Attach(std::move(socket)); },
+                     options.warn} {}
 
 absl::StatusOr<std::unique_ptr<Port>> Port::Open(grpc::ServerBuilder& builder,
-                                                 const PortOptions& options,
-                                                 FirstMessages& first_messages) {
-  std::unique_ptr<Port> port(new Port(options, first_messages));
+                                                 const PortOptions& options, StreamTable& streams) {
+  std::unique_ptr<Port> port(new Port(options, streams));
   ConfigureTransport(options, builder);
   port->server_ = builder.BuildAndStart();
   if (port->server_ == nullptr) return absl::InternalError("gRPC did not start");
@@ -60,19 +83,15 @@ absl::StatusOr<std::unique_ptr<Port>> Port::Open(grpc::ServerBuilder& builder,
     return StartRelay(context, std::move(socket), tls(), relay);
   };
   const auto files = static_cast<size_t>(options.share_of_files * OpenFileLimit());
-  port->listener_.emplace(*std::move(bound),
-                          Listener::Options{std::max<size_t>(files / kFilesPerRelay, 1),
-                                            options.threads, serve, options.warn});
+  port->listener_.emplace(
+      *std::move(bound),
+      Listener::Options{std::clamp<size_t>(files / kFilesPerRelay, 1, options.max_connections),
+                        options.threads, serve, options.warn});
   return port;
 }
 
 Port::~Port() {
-  if (listener_) listener_->StopAccepting();
-  {
-    const std::lock_guard lock(mutex_);
-    closing_ = true;
-  }
-  if (server_) server_->Shutdown(std::chrono::system_clock::now());
+  EndCalls();
   const auto end = std::chrono::steady_clock::now() + kFlushAllowed;
   while (listener_ && std::ranges::any_of(listener_->connections(), &Connection::sending) &&
          std::chrono::steady_clock::now() < end) {
@@ -84,6 +103,19 @@ void Port::SendClientsAway() {
   if (!listener_) return;
   listener_->StopAccepting();
   for (const auto& connection : listener_->connections()) connection->SendClientAway();
+}
+
+void Port::EndCalls() {
+  if (listener_) listener_->StopAccepting();
+  {
+    const std::lock_guard lock(mutex_);
+    if (std::exchange(closing_, true)) return;
+  }
+  if (server_) server_->Shutdown(std::chrono::system_clock::now());
+}
+
+bool Port::delivering() {
+  return listener_ && std::ranges::any_of(listener_->connections(), &Connection::delivering);
 }
 
 void Port::Attach(Descriptor socket) {

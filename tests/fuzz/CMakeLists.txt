@@ -22,6 +22,7 @@ if(HDFILTER_FUZZ)
   target_compile_options(hdfilter_core PRIVATE -fno-sanitize-coverage=trace-cmp)
 endif()
 
+hdfilter_fuzzer(network LIBRARIES fake_peer)
 hdfilter_fuzzer(request LIBRARIES fake_peer)
 hdfilter_fuzzer(stream LIBRARIES fake_peer)
 if(HDFILTER_BUILD_CLIENT)

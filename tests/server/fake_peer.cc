@@ -32,7 +32,10 @@ bool ManualExecutor::RunNext() {
 FakePeer::FakePeer(Rpc rpc, std::deque<std::string> messages, const Backend& backend)
     : unsent_(std::move(messages)), call_(std::make_shared<Call>(rpc, Caller(), *this, backend)) {
   call_->Start(absl::OkStatus());
-  call_->OnFirstMessage(unsent_.empty() ? 0 : unsent_.front().size());
+  const auto stream = std::make_shared<Stream>(std::make_shared<Link>("fake"));
+  for (const std::string& message : unsent_) stream->Announce(message.size());
+  stream->Complete();
+  stream->Listen([this](const Messages& announced) { call_->OnMessages(announced); });
 }
 
 template <class Event>

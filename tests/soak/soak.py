@@ -8,20 +8,25 @@ import statistics
 import sys
 import time
 import timeit
+from concurrent.futures import ThreadPoolExecutor
 
 import traffic
 from harness import (
     IDENTITY,
     MIB,
     Server,
+    Stub,
     chunks,
+    connect,
     header,
     messages,
     noise,
     request,
     run,
+    samples,
     wait_for,
 )
+from slow_link import slow_link
 from traffic import bilateral
 
 
@@ -102,6 +107,25 @@ def latency():
     return max(worst.values()) < 0.1
 
 
+def link():
+    """24 photographs at once over a link of 50 ms and 5 Mbit/s down, and a drain meanwhile."""
+    images = [noise(512, 768, 3, seed=seed) for seed in range(24)]
+    start = time.monotonic()
+    with (
+        Server() as server,
+        slow_link(server.address, up=2.5e6, down=0.65e6) as address,
+        connect(address) as channel,
+        ThreadPoolExecutor(len(images)) as pool,
+    ):
+        calls = [Stub(channel).stream(messages(image, IDENTITY)) for image in images]
+        results = pool.map(samples, calls)
+        wait_for(lambda: len(server.events("request")) >= len(images) // 2, 300)
+        server.drain()
+        whole = sum(got == image.tobytes() for got, image in zip(results, images, strict=True))
+    print(f"{whole} of {len(images)} came back whole in {time.monotonic() - start:.0f} s")
+    return whole == len(images)
+
+
 def cube():
     """A cube of more than 2 GiB, there and back with default channel settings."""
     shape = (3200, 3200, 224)
@@ -124,7 +148,7 @@ def cube():
 
 
 def main(names):
-    checks = {check.__name__: check for check in (short, mixed, overload, latency, cube)}
+    checks = {check.__name__: check for check in (short, mixed, overload, latency, link, cube)}
     if unknown := set(names) - set(checks):
         sys.exit(f"no check named {unknown.pop()}: there are {', '.join(checks)}")
     missed = []
