@@ -1,6 +1,10 @@
 #include "server/resources.h"
 
+#ifdef _WIN32
+#include <windows.h>
+#else
 #include <unistd.h>
+#endif
 
 #include <algorithm>
 #include <cmath>
@@ -42,11 +46,21 @@ void ApplyLimits(const fs::path& group, Resources& resources) {
   }
 }
 
+size_t PhysicalMemoryBytes() {
+#ifdef _WIN32
+  MEMORYSTATUSEX status{};
+  status.dwLength = sizeof(status);
+  GlobalMemoryStatusEx(&status);
+  return status.ullTotalPhys;
+#else
+  return sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGE_SIZE);
+#endif
+}
+
 }  // namespace
 
 Resources AvailableResources() {
-  const size_t memory = sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGE_SIZE);
-  return WithinCgroup({.cpus = tbb::info::default_concurrency(), .memory_bytes = memory}, "/");
+  return WithinCgroup({tbb::info::default_concurrency(), PhysicalMemoryBytes()}, "/");
 }
 
 Resources WithinCgroup(Resources machine, const fs::path& root) {

@@ -218,7 +218,7 @@ void GiverFilter::Sum(const Block& block, const Table& rows, Receivers receivers
   for (int64_t z = slices_.range.begin; z < slices_.range.end; ++z) {
     receivers.spatial.log_slice = slices_.weights[z - slices_.range.begin];
     for (std::span<const Giver> left = GiversIn(z, rows); !left.empty();) {
-      const int64_t count = std::min(kMaxGivers, std::ssize(left));
+      const int64_t count = std::min<int64_t>(kMaxGivers, std::ssize(left));
       AddGivers(block.givers(), left.first(count), receivers);
       CountWork(block, count);
       left = left.subspan(count);

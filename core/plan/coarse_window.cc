@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numbers>
 
+#include "absl/numeric/int128.h"
 #include "core/base/block.h"
 
 namespace hdfilter::internal {
@@ -13,8 +14,8 @@ namespace {
 constexpr double kLeastLog = kNoWeight / 100;
 
 // Positions are exact fractions, so that a block of a scene has the same taps as the scene.
-int64_t DivideDown(__int128 a, int64_t b) {
-  const auto divide = [b](auto x) { return static_cast<int64_t>(x / b - (x % b < 0)); };
+int64_t DivideDown(absl::int128 a, int64_t b) {
+  const auto divide = [b](auto x) { return static_cast<int64_t>(x / b) - (x % b < 0); };
   // Dividing 128 bits is slow.
   return a == static_cast<int64_t>(a) ? divide(static_cast<int64_t>(a)) : divide(a);
 }
@@ -42,7 +43,7 @@ double CoarseWindow::Centre(int64_t coarse) const {
 
 Range CoarseWindow::Reach(const Range& centres) const {
   // Centre(j) <= x where j <= scaled(x) / (2 extent).
-  const auto scaled = [&](int64_t x) { return __int128{2 * x + 1} * coarse_extent_ - extent_; };
+  const auto scaled = [&](int64_t x) { return absl::int128{2 * x + 1} * coarse_extent_ - extent_; };
   const int64_t first = -DivideDown(-scaled(centres.begin - radius_), 2 * extent_);
   const int64_t last = DivideDown(scaled(centres.end - 1 + radius_), 2 * extent_);
   return {std::min(first, Nearest(centres.begin, extent_, coarse_extent_)),

@@ -1,9 +1,6 @@
 # The core as a shared library with a C interface, which the Python package loads with ctypes. It
 # uses nothing of Python's, so one build serves every version of it.
 
-find_package(hwy REQUIRED)
-find_package(Protobuf REQUIRED)
-
 # Lite messages register nothing in protobuf's global pool, where they would clash with the stubs
 # that an application generates from the same file.
 set(schema ${PROJECT_SOURCE_DIR}/proto)
@@ -26,16 +23,24 @@ target_link_libraries(hdfilter_lite PUBLIC hdfilter_core absl::strings protobuf:
 
 add_library(hdfilter_python MODULE module.cc)
 set_target_properties(
-  hdfilter_python PROPERTIES OUTPUT_NAME hdfilter LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/python
+  hdfilter_python PROPERTIES OUTPUT_NAME hdfilter PREFIX lib LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/python
                              INSTALL_RPATH_USE_LINK_PATH ON)
 target_compile_definitions(hdfilter_python PRIVATE ${HDFILTER_HWY_DEFINITION})
 target_link_libraries(hdfilter_python PRIVATE hdfilter_lite hwy::hwy)
 target_link_options(hdfilter_python PRIVATE
-                    $<$<PLATFORM_ID:Linux>:LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map>)
+                    $<$<PLATFORM_ID:Linux>:LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map>
+                    $<$<PLATFORM_ID:Darwin>:LINKER:-exported_symbols_list,${CMAKE_CURRENT_SOURCE_DIR}/exports.txt>)
 
 if(TARGET hdfilter_generated)
   add_dependencies(hdfilter_generated hdfilter_lite_generated)
 endif()
 if(SKBUILD)
   install(TARGETS hdfilter_python DESTINATION hdfilter)
+  # The terms of the libraries that were fetched, and so are inside it.
+  get_property(fetched GLOBAL PROPERTY HDFILTER_FETCHED)
+  foreach(name ${fetched})
+    FetchContent_GetProperties(${name} SOURCE_DIR folder)
+    file(GLOB terms ${folder}/COPYING* ${folder}/LICENSE*)
+    install(FILES ${terms} DESTINATION ${SKBUILD_METADATA_DIR}/licenses/${name})
+  endforeach()
 endif()

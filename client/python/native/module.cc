@@ -12,11 +12,18 @@
 #include <map>
 #include <new>
 #include <string>
+#include <utility>
 
 #include "absl/strings/str_format.h"
 #include "core/base/parallel.h"
 #include "proto/convert.h"
 #include "server/resources.h"
+
+#ifdef _WIN32
+#define HDFILTER_EXPORT __declspec(dllexport)
+#else
+#define HDFILTER_EXPORT
+#endif
 
 namespace hdfilter {
 
@@ -153,7 +160,7 @@ absl::StatusOr<std::string> RunWithoutExceptions(Call& call) {
 extern "C" {
 
 // Returns the number of a gRPC status, which is 0 for success.
-int HdfilterFilter(Call* call) {
+HDFILTER_EXPORT int HdfilterFilter(Call* call) {
   const absl::StatusOr<std::string> report = RunWithoutExceptions(*call);
   const absl::string_view answer = report.ok() ? *report : report.status().message();
   call->answer = new char[answer.size()];
@@ -162,21 +169,23 @@ int HdfilterFilter(Call* call) {
   return report.status().raw_code();
 }
 
-void HdfilterRelease(Call* call) { delete[] std::exchange(call->answer, nullptr); }
+HDFILTER_EXPORT void HdfilterRelease(Call* call) { delete[] std::exchange(call->answer, nullptr); }
 
 // What this process may use, within its cgroup's limits.
-void HdfilterResources(int* cpus, size_t* memory_bytes) {
+HDFILTER_EXPORT void HdfilterResources(int* cpus, size_t* memory_bytes) {
   const server::Resources resources = server::AvailableResources();
   *cpus = resources.cpus;
   *memory_bytes = resources.memory_bytes;
 }
 
 // Both are views of C strings.
-const char* HdfilterVersion() { return Version().data(); }                // NOLINT
-const char* HdfilterInstructionSet() { return InstructionSet().data(); }  // NOLINT
+HDFILTER_EXPORT const char* HdfilterVersion() { return Version().data(); }                // NOLINT
+HDFILTER_EXPORT const char* HdfilterInstructionSet() { return InstructionSet().data(); }  // NOLINT
 
 // For the benchmarks, which time the narrower vectors too.
-void HdfilterAllowAvx512(bool allow) { hwy::DisableTargets(allow ? 0 : HWY_AVX3 | HWY_AVX3_DL); }
+HDFILTER_EXPORT void HdfilterAllowAvx512(bool allow) {
+  hwy::DisableTargets(allow ? 0 : HWY_AVX3 | HWY_AVX3_DL);
+}
 
 }  // extern "C"
 }  // namespace hdfilter

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from hdfilter._errors import UnavailableError
 
-_FILE = "libhdfilter.so"
+_FILE = "libhdfilter.dll" if sys.platform == "win32" else "libhdfilter.so"
 
 
 class Call(ctypes.Structure):

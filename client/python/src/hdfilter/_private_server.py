@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import platform
 import shutil
 import subprocess
 import tempfile
@@ -19,13 +20,22 @@ _LONGEST_FOLDER = 70
 _SUPERVISOR = '"$@" & exec 2>/dev/null; read -r line; kill -KILL $!; wait; rm -rf "$0"'
 _NOTHING_TO_FILTER_WITH = """\
 hdfilter was installed without its core, which pip could not compile here. Do one of these:
-  - Install a wheel that holds the core. `./dev wheel` in hdfilter's repository builds one.
-  - Install the build packages, and then hdfilter again with pip's --force-reinstall --no-cache-dir.
-    On Debian 12:
-    sudo apt-get install g++ libabsl-dev libeigen3-dev libhwy-dev libprotobuf-dev libtbb-dev \\
-      protobuf-compiler
-  - Give the address of a server, as an argument or in HDFILTER_SERVER.
-  - Put hdfilter-server on the PATH. `./dev build` leaves one in build/bin."""
+  - Install a wheel that holds the core, if you have one for this system.
+  - Install a C++20 compiler, and then hdfilter again with -v --force-reinstall --no-cache-dir.
+    pip downloads the sources of the libraries that are missing. For the compiler:
+    {compiler}
+  - Give the address of a server, as an argument or in HDFILTER_SERVER."""
+_ON_LINUX = (
+    "\n  - Put hdfilter-server on the PATH. `./dev build` in hdfilter's repository makes one."
+)
+# By the package manager that the system has.
+_LINUX_COMPILERS = {
+    "apt-get": "sudo apt-get install g++",
+    "dnf": "sudo dnf install gcc-c++",
+    "pacman": "sudo pacman -S gcc",
+    "zypper": "sudo zypper install gcc-c++",
+    "apk": "sudo apk add g++",
+}
 # Every thread of the application may have a call waiting.
 _QUEUED_JOBS = 100_000
 
@@ -36,7 +46,7 @@ class PrivateServer:
     def __init__(self, threads: int | None) -> None:
         program = shutil.which(_PROGRAM)
         if program is None:
-            raise UnavailableError(_NOTHING_TO_FILTER_WITH)
+            raise UnavailableError(_advice(platform.system()))
         fits = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_FOLDER
         folder = tempfile.mkdtemp(prefix="hdfilter-", dir=None if fits else "/tmp")
         self.address = f"unix:{folder}/socket"
@@ -69,6 +79,17 @@ class PrivateServer:
 
     def is_running(self) -> bool:
         return self._reader.is_alive()
+
+
+def _advice(system: str) -> str:
+    if system == "Darwin":
+        return _NOTHING_TO_FILTER_WITH.format(compiler="xcode-select --install")
+    if system == "Windows":
+        tools = 'Visual Studio\'s Build Tools, with "Desktop development with C++"'
+        return _NOTHING_TO_FILTER_WITH.format(compiler=tools)
+    known = (command for tool, command in _LINUX_COMPILERS.items() if shutil.which(tool))
+    compiler = next(known, "g++ 12 or later, from the system's packages")
+    return _NOTHING_TO_FILTER_WITH.format(compiler=compiler) + _ON_LINUX
 
 
 def _is_inherited(variable: str) -> bool:
