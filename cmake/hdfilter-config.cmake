@@ -9,7 +9,10 @@ include(${CMAKE_CURRENT_LIST_DIR}/hdfilter-core.cmake)
 
 if(EXISTS ${CMAKE_CURRENT_LIST_DIR}/hdfilter-client.cmake
    AND (NOT hdfilter_FIND_COMPONENTS OR "client" IN_LIST hdfilter_FIND_COMPONENTS))
-  find_dependency(Protobuf)
+  find_package(Protobuf CONFIG QUIET)
+  if(NOT Protobuf_FOUND)
+    find_dependency(Protobuf)
+  endif()
   find_dependency(gRPC)
   include(${CMAKE_CURRENT_LIST_DIR}/hdfilter-client.cmake)
 endif()

@@ -1,4 +1,5 @@
 find_package(gRPC REQUIRED GLOBAL)
+set(gRPC_VERSION ${gRPC_VERSION} PARENT_SCOPE)
 set(HDFILTER_GRPC_PROTO_DIR ${PROJECT_SOURCE_DIR}/grpc_protos CACHE INTERNAL "" FORCE)
 set(generated ${PROJECT_BINARY_DIR}/generated)
 file(MAKE_DIRECTORY ${generated})

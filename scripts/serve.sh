@@ -3,6 +3,6 @@
 source scripts/common.bash
 
 build hdfilter
-program=$PWD/build/bin/hdfilter
+program=$PWD/$BUILD/bin/hdfilter
 cd "$CALLER_DIR"
 exec "$program" serve "$@"

@@ -4,4 +4,4 @@ source scripts/common.bash
 
 need_list test
 build all
-ctest --test-dir build -j "$(nproc)" --output-on-failure --no-tests=error "$@"
+ctest --test-dir "$BUILD" -j "$(nproc)" --output-on-failure --no-tests=error "$@"

@@ -9,7 +9,8 @@ if(CMAKE_CROSSCOMPILING)
 endif()
 
 # Tests compile in half the time at -O1. The code that they test is optimised as ever.
-set(HDFILTER_TEST_OPTIONS $<$<CONFIG:Release>:-O1> CACHE INTERNAL "")
+# gRPC gives some of them -pthread, and all must have the options of their precompiled header.
+set(HDFILTER_TEST_OPTIONS $<$<CONFIG:Release>:-O1> -pthread CACHE INTERNAL "")
 
 # hdfilter_test(NAME SOURCES file... LIBRARIES target...) adds a GoogleTest program to ctest.
 function(hdfilter_test name)

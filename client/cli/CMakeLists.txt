@@ -1,7 +1,5 @@
 find_package(CLI11 REQUIRED)
 find_package(nlohmann_json REQUIRED)
-# Debian's per-module OpenCV packages have no CMake configuration.
-find_path(OPENCV_INCLUDE_DIR opencv2/core.hpp PATH_SUFFIXES opencv4 REQUIRED)
 
 add_executable(
   hdfilter
@@ -25,7 +23,6 @@ add_executable(
   summary.cc)
 # These run once, and compile several times faster unoptimised.
 set_source_files_properties(command_line.cc facts.cc PROPERTIES COMPILE_OPTIONS -O0)
-target_include_directories(hdfilter SYSTEM PRIVATE ${OPENCV_INCLUDE_DIR})
 target_link_libraries(
   hdfilter
   PRIVATE hdfilter_client
@@ -35,5 +32,4 @@ target_link_libraries(
           absl::str_format
           CLI11::CLI11
           nlohmann_json::nlohmann_json
-          opencv_core
-          opencv_imgproc)
+          hdfilter_opencv)

@@ -11,5 +11,5 @@ if(HDFILTER_BUILD_CLIENT)
 endif()
 add_test(
   NAME core_layers
-  COMMAND /usr/bin/python3 -B -m pytest -q -p no:cacheprovider test_layers.py
+  COMMAND ${HDFILTER_PYTHON} -B -m pytest -q -p no:cacheprovider test_layers.py
   WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})

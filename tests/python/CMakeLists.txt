@@ -14,6 +14,6 @@ set(environment PYTHONPATH=${python_path} HDFILTER_BIN=${CMAKE_RUNTIME_OUTPUT_DI
 file(GLOB suites CONFIGURE_DEPENDS test_*.py)
 foreach(suite ${suites})
   cmake_path(GET suite STEM name)
-  add_test(NAME python.${name} COMMAND /usr/bin/python3 -m pytest -q -p no:cacheprovider ${suite})
+  add_test(NAME python.${name} COMMAND ${HDFILTER_PYTHON} -m pytest -q -p no:cacheprovider ${suite})
   set_tests_properties(python.${name} PROPERTIES TIMEOUT 600 ENVIRONMENT "${environment}")
 endforeach()

@@ -22,13 +22,13 @@ if(NOT HDFILTER_BUILD_CLIENT)
 endif()
 foreach(suite ${suites})
   cmake_path(GET suite STEM name)
-  add_test(NAME server.${name} COMMAND /usr/bin/python3 -m pytest -q -p no:cacheprovider ${suite})
+  add_test(NAME server.${name} COMMAND ${HDFILTER_PYTHON} -m pytest -q -p no:cacheprovider ${suite})
   set_tests_properties(
     server.${name} PROPERTIES TIMEOUT 600 ENVIRONMENT
                               "PYTHONPATH=${stubs};HDFILTER_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY}")
 endforeach()
 
-add_test(NAME server.soak COMMAND /usr/bin/python3 -B ${PROJECT_SOURCE_DIR}/tests/soak/soak.py short)
+add_test(NAME server.soak COMMAND ${HDFILTER_PYTHON} -B ${PROJECT_SOURCE_DIR}/tests/soak/soak.py short)
 set_tests_properties(
   server.soak
   PROPERTIES TIMEOUT 600 ENVIRONMENT

@@ -1,7 +1,9 @@
 """The log, the metrics, and the dashboard and alerts that read them."""
 
 import json
+import os
 import re
+import shutil
 import socket
 import subprocess
 import urllib.error
@@ -27,6 +29,12 @@ DEPLOY = Path(__file__).parents[2] / "deploy"
 IMAGE = noise(200, 300)
 # A window wide enough for auto to approximate.
 WIDE = {"bilateral": {"sigma_space": [10], "sigma_range": [60]}}
+
+
+def promtool(*arguments, **options):
+    if os.environ.get("HDFILTER_PACKAGES") == "conda" and not shutil.which("promtool"):
+        pytest.skip("conda-forge's Prometheus has no promtool")
+    subprocess.run(["promtool", *arguments], check=True, **options)
 
 
 def test_each_request_has_one_log_line_with_the_id_that_the_report_echoes():
@@ -76,7 +84,7 @@ def test_metrics_count_requests_and_follow_the_conventions():
         assert server.metric(f"hdfilter_psnr_decibels_sum{{{auto}}}") == pytest.approx(psnr)
         invalid = 'method="unknown",operation="unknown",status="INVALID_ARGUMENT"'
         assert server.metric(f"hdfilter_requests_total{{{invalid}}}") == 1
-        subprocess.run(["promtool", "check", "metrics"], input=server.scrape().encode(), check=True)
+        promtool("check", "metrics", input=server.scrape().encode())
 
 
 HEALTHY = {
@@ -122,13 +130,11 @@ def assert_alerts(cases, folder):
     ]
     (folder / "rules.json").write_text(json.dumps({"groups": [{"name": "all", "rules": rules}]}))
     (folder / "test.json").write_text(json.dumps({"rule_files": ["rules.json"], "tests": tests}))
-    subprocess.run(["promtool", "test", "rules", folder / "test.json"], check=True)
+    promtool("test", "rules", folder / "test.json")
 
 
 def test_each_fault_raises_its_own_alert_and_no_other(tmp_path):
-    subprocess.run(
-        ["promtool", "check", "config", DEPLOY / "prometheus/prometheus.yml"], check=True
-    )
+    promtool("check", "config", DEPLOY / "prometheus/prometheus.yml")
     assert {rule["alert"] for rule in alert_rules()} == set(FAULTS)
     assert_alerts([(HEALTHY | fault, name) for name, fault in FAULTS.items()], tmp_path)
 

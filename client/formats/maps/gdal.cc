@@ -232,7 +232,8 @@ bool SameTransform(const std::optional<std::array<double, 6>>& a,
 
 Items ReadItems(GDALMajorObjectH object, const char* domain) {
   Items items;
-  for (char** item = GDALGetMetadata(object, domain); item != nullptr && *item != nullptr; ++item) {
+  for (CSLConstList item = GDALGetMetadata(object, domain); item != nullptr && *item != nullptr;
+       ++item) {
     const std::string text = *item;
     const size_t equals = text.find('=');
     if (equals == std::string::npos || absl::StartsWithIgnoreCase(text, "STATISTICS_")) continue;

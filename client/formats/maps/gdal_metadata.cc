@@ -124,7 +124,7 @@ GdalExtras ReadGdalMetadata(const Dataset& dataset, const std::string& xml, bool
   std::vector<std::string> named;
   for (const std::string& domain : NamedDomains(xml)) {
     for (int index = 0; index <= bands; ++index) {
-      for (char** line = GDALGetMetadata(DatasetOrBand(dataset, index), domain.c_str());
+      for (CSLConstList line = GDALGetMetadata(DatasetOrBand(dataset, index), domain.c_str());
            line != nullptr && *line != nullptr; ++line) {
         extras.domains[index][domain].emplace_back(*line);
       }

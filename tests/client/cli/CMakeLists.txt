@@ -6,7 +6,7 @@ foreach(suite commands failures filling formats real_data)
   endif()
   add_test(
     NAME cli.${suite}
-    COMMAND /usr/bin/python3 -B -m pytest -q -p no:cacheprovider ${path}
+    COMMAND ${HDFILTER_PYTHON} -B -m pytest -q -p no:cacheprovider ${path}
     WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR})
   set_tests_properties(cli.${suite} PROPERTIES TIMEOUT 600 ENVIRONMENT
                                                HDFILTER_BIN=${CMAKE_RUNTIME_OUTPUT_DIRECTORY})

@@ -87,7 +87,8 @@ def _advice(system: str) -> str:
     if system == "Windows":
         tools = 'Visual Studio\'s Build Tools, with "Desktop development with C++"'
         return _NOTHING_TO_FILTER_WITH.format(compiler=tools)
-    known = (command for tool, command in _LINUX_COMPILERS.items() if shutil.which(tool))
+    folders = "/usr/bin:/sbin"
+    known = (text for tool, text in _LINUX_COMPILERS.items() if shutil.which(tool, path=folders))
     compiler = next(known, "g++ 12 or later, from the system's packages")
     return _NOTHING_TO_FILTER_WITH.format(compiler=compiler) + _ON_LINUX
 
