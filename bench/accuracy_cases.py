@@ -6,6 +6,7 @@ from typing import Any
 
 import data
 import numpy as np
+import scipy.ndimage
 from library import Array
 from PIL import Image, ImageDraw
 
@@ -76,7 +77,7 @@ def familiar() -> Iterator[Case]:
 
 
 def unfamiliar() -> Iterator[Case]:
-    """No constant was fitted on these, except that the risk model's guards were set on logo.png."""
+    """No constant was fitted on these, except on astronaut, logo and page."""
     for name in ("astronaut.png", "coffee.png", "ihc.png", "gravel.png", "moon.png"):
         yield Case("other photographs", name, data.bundled(name)[:400, :400])
     for name in ("logo.png", "page.png", "text.png", "chessboard_RGB.png"):
@@ -112,6 +113,12 @@ def heavy_tailed() -> Iterator[Case]:
     yield Case(group, "stars", stars.astype(np.float32), range_shares=WIDE)
     guide = data.bundled("coffee.png")[100:356, 100:356]
     yield Case(group, "guided stars", stars.astype(np.float32), {"guide": guide})
+    smooth = scipy.ndimage.gaussian_filter(random.normal(size=(160, 192, 1)), (6, 6, 0))
+    smooth = np.clip(128 + 20 * smooth / smooth.std(), 0, 255).astype(np.uint8)
+    for name, spoilt in ("pixels", np.s_[40::70, 30::50]), ("column", np.s_[60:90, 101]):
+        depth = random.normal(1000, 5, smooth.shape).astype(np.float32)
+        depth[spoilt] = 65535
+        yield Case(group, f"guided hot {name}", depth, {"guide": smooth})
     sunny = data.hdr("Garden")[:256, :256].copy()
     sunny[40:45, 60:65] = 5e4
     yield Case(group, "sun", sunny, range_shares=WIDE)
@@ -136,6 +143,13 @@ def many_dimensions() -> Iterator[Case]:
         yield Case(
             "class probabilities", f"classes-{name}", classes, options, (0.02, 0.05, 0.1, 0.25)
         )
+
+    y, x = np.mgrid[:200, :260]
+    disc = np.where(np.hypot(y - 100, x - 130) < 60, 0.9, 0.1)
+    options = {"guide": data.bundled("coffee.png")[:200, :260], "border": "clip"}
+    yield Case(
+        "class probabilities", "hard mask", np.dstack([disc, 1 - disc]), options, (0.02, 0.05, 0.1)
+    )
 
 
 def incomplete() -> Iterator[Case]:

@@ -34,14 +34,13 @@ Survey::Survey(const Scene& scene, const Target& target)
   limit_ = scene.guide_holds_input()
                ? std::clamp<double>(kSelfGuidedLimit * squared_unit / channels, kMinRisk, kMaxRisk)
                : kMaxRisk;
-  row_step_ = limit_ < kHarmlessBudgets * target.budget() && !scene.input().scan().has_holes
-                  ? kSparseRowStep
-                  : 1;
+  is_harmless_ = limit_ < kHarmlessBudgets * target.budget();
   contrast_.mean.resize(scales.size());
 }
 
 void Survey::Begin(const Block& givers) {
   givers_ = &givers;
+  row_step_ = is_harmless_ && !givers.has_holes ? kSparseRowStep : 1;
   const Vec3 size = Size(givers.layout.box);
   for (const int axis : {kZ, kY, kX}) {
     side_[axis] = std::max(kLeastSide[axis], window_[axis].MaxGivers(1) / 2 / kSidesPerRadius);

@@ -45,6 +45,7 @@ class Survey {
   std::vector<float> channel_weights_;
   float most_detail_;
   float limit_ = 0;
+  bool is_harmless_ = false;
   int64_t row_step_ = 1;
   const Block* givers_ = nullptr;
   // The givers are cut into squares. Each has a mass, or -1 until it is read, and its channels'

@@ -39,6 +39,11 @@ constexpr double kUnevenWork = 1e8;
 // An input has outliers if a channel spans so many peaks.
 constexpr double kOutlierPeaks = 4;
 
+// `excess` is the part's error over the one that would have passed.
+void LowerCaution(Part& part, double excess) {
+  part.caution = std::isfinite(excess) ? part.caution / (kRetryMargin * std::max(excess, 1.0)) : 0;
+}
+
 bool HasOutliers(const Scene& scene) {
   return std::ranges::any_of(scene.input().scan().active, [&](const Channel& channel) {
     return channel.max - channel.min > kOutlierPeaks * scene.peak();
@@ -163,7 +168,7 @@ void AutoTileFilter::Settle(size_t i, Changes& changes) {
     }
     // A route that took the tolerance for far wider than it is now knows better.
     if (piece.outcome.guessed_tolerance < kRetryMargin * piece.tolerance) {
-      part.caution /= kRetryMargin * std::max(excess, 1.0);
+      LowerCaution(part, excess);
     }
   }
   if (part.changes != &changes) changes.Paste(*part.changes);
@@ -267,8 +272,7 @@ void AutoTileFilter::Blame(const Finding& finding, Changes& changes) {
         std::max(scale * strata_[i].census.sum_below / pieces_[i].tolerance, finding.by_piece[i]) /
         (kAccepted * part.valid);
     if (excess * kRetryMargin <= 1) continue;
-    part.caution =
-        std::isfinite(excess) ? part.caution / (kRetryMargin * std::max(excess, 1.0)) : 0;
+    LowerCaution(part, excess);
     Settle(i, changes);
   }
 }

@@ -12,7 +12,7 @@
 
 namespace hdfilter::internal {
 
-inline constexpr size_t kMostIdleBytes = 24 << 20;
+inline constexpr size_t kMostIdleBytes = 16 << 20;
 
 class Buffer {
  public:
