@@ -146,9 +146,9 @@ def many_dimensions() -> Iterator[Case]:
 
     y, x = np.mgrid[:200, :260]
     disc = np.where(np.hypot(y - 100, x - 130) < 60, 0.9, 0.1)
-    options = {"guide": data.bundled("coffee.png")[:200, :260], "border": "clip"}
+    clipped = {"guide": data.bundled("coffee.png")[:200, :260], "border": "clip"}
     yield Case(
-        "class probabilities", "hard mask", np.dstack([disc, 1 - disc]), options, (0.02, 0.05, 0.1)
+        "class probabilities", "hard mask", np.dstack([disc, 1 - disc]), clipped, (0.02, 0.05, 0.1)
     )
 
 

@@ -121,7 +121,7 @@ def dense_crf(_: list[Array]) -> None:
     for number in (4, 5, 15):
         guide = np.ascontiguousarray(data.kodak(number)[:375, :500])
         image = class_probabilities(guide)
-        options = Setting(80, 13).options | {"guide": guide, "border": "clip"}
+        options: dict[str, Any] = Setting(80, 13).options | {"guide": guide, "border": "clip"}
         calls: dict[str, Callable[[], Timed]] = {
             "pass": partial(ours, image, threads=1, **options),
             "recipe": partial(refine, image, threads=1, **options),

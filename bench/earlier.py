@@ -4,6 +4,7 @@ import argparse
 import re
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import library
 import numpy as np
@@ -18,7 +19,7 @@ def compare(work: Work, earlier: Path, rounds: int) -> None:
     figures = []
     for tensors in work.subjects():
         arrays = {name: np.ascontiguousarray(array) for name, array in tensors.items()}
-        options = arrays | work.options | {"threads": 1}
+        options: dict[str, Any] = arrays | work.options | {"threads": 1}
         calls = {"then": partial(ours, core=earlier, **options), "now": partial(ours, **options)}
         times = [1e3 * seconds for seconds, _ in in_turn(calls, rounds).values()]
         figures.append([*times, float(library.run(**options).report["error"]["psnr_db"])])

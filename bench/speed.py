@@ -21,7 +21,18 @@ from filling import filling
 from library import BUILD, Array, psnr
 from markdown_table import row, table
 from peers import Timed, in_turn
-from runs import HEADLINE, Setting, both_widths, grey, mean_times, mirrored, nlm, noisy, ours, server
+from runs import (
+    HEADLINE,
+    Setting,
+    both_widths,
+    grey,
+    mean_times,
+    mirrored,
+    nlm,
+    noisy,
+    ours,
+    server,
+)
 
 
 def race(
