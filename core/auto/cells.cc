@@ -196,7 +196,8 @@ bool Cells::Sort(const Vec3& block, Entry& entry) {
     if (used_ > 0) std::copy_n(records_[0], used_, larger[0]);
     records_ = std::move(larger);
   }
-  if ((unpolled_ += most) > kFloatsPerPoll) {
+  unpolled_ += most;
+  if (unpolled_ > kFloatsPerPoll) {
     unpolled_ = 0;
     tile_.job.monitor.Poll();
   }

@@ -46,9 +46,9 @@ int64_t PairMargin(const Spec& spec) {
   return RoundUp(spec.window[kX].radius() + spec.patch[kX], kLanes);
 }
 
-double PairBytes(const Spec& spec, const Vec3& tile, int64_t planes) {
+double PairBytes(const Spec& spec, const Vec3& part, int64_t planes) {
   const Vec3 size =
-      Size(PlanesBox(spec, {Range{0, tile[kZ]}, Range{0, tile[kY]}, Range{0, tile[kX]}}));
+      Size(PlanesBox(spec, {Range{0, part[kZ]}, Range{0, part[kY]}, Range{0, part[kX]}}));
   return sizeof(float) * static_cast<double>(planes) * size[kZ] * size[kY] * size[kX];
 }
 

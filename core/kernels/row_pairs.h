@@ -24,7 +24,7 @@ void AddRowPairSums(const Block& block, std::array<int64_t, 2> centres, int64_t 
 // The same for one row of neighbours that is in the tile too, and gets the sums of the two rows in
 // return: each weight serves both of its pixels. `log_taps` is the whole window along x, and the
 // block has at most kFewChannels.
-void AddMutualSums(const Block& block, std::array<int64_t, 2> centres, int64_t width,
+void AddMutualSums(const Block& block, std::array<int64_t, 2> starts, int64_t width,
                    const NeighbourRow& row, std::span<const float> log_taps, Rows<float> sums,
                    Rows<float> neighbour_sums, Planes& scratch);
 
