@@ -3,7 +3,7 @@
 source scripts/common.bash
 
 # The latest release. Programs that were written against its API must keep working.
-release=2427382aae1c9a1743da04250e0ec6ba3c392ef2
+release=9808619e5f3eb3b2464b631b3e96e374f47dd965
 
 need clang-format git shellcheck
 # Debian's clang-tidy is several times slower on large headers, and Debian has no buf or ruff.
