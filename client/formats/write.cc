@@ -92,7 +92,7 @@ bool NamesPair(const Path& path, const TensorInfo& info, const Metadata& metadat
 
 absl::StatusOr<const Format*> ChooseFormat(const Path& path, const TensorInfo& info,
                                            const Metadata& metadata) {
-  if (!path.has_filename()) return IsDicomFolder(metadata) ? &DicomFormat() : &FolderFormat();
+  if (!path.has_filename()) return &FolderFormat();
   if (NamesPair(path, info, metadata)) return &NiftiFormat();
   const Format* named = FormatOfName(path);
   if (named == &DicomFormat()) RETURN_IF_ERROR(CheckDicomFileFits(metadata));

@@ -228,12 +228,18 @@ def test_a_segmented_palette_becomes_colours(cli, noise):
     assert out.PhotometricInterpretation == "RGB"
 
 
-@pytest.mark.parametrize("target", ["clean/", "clean"])
-def test_a_series_is_written_as_a_derived_one(cli, noise, target):
+def test_a_closing_slash_asks_for_images_of_a_series(cli, noise):
+    for z, plane in enumerate(noise(3, 6, 7, dtype="int16")):
+        write_slice(f"scan/{z}", plane, z, InstanceNumber=z)
+    cli.smooth("scan", "clean/")
+    assert [each.suffix for each in Path("clean").iterdir()] == [".tif"] * 3
+
+
+def test_a_series_is_written_as_a_derived_one(cli, noise):
     volume = noise(3, 6, 7, dtype="int16")
     for z, name in enumerate("bca"):
         write_slice(f"scan/{name}", volume[z], z, InstanceNumber=z, RescaleSlope=(z + 1) / 2)
-    assert not file_warnings(cli.smooth("scan", target))
+    assert not file_warnings(cli.smooth("scan", "clean"))
     expected = cli.smoothed(cli.read("scan"), "--axes", "zyx")
     before, after = (
         [pydicom.dcmread(f"{at}/{name}") for name in "bca"] for at in ("scan", "clean")
