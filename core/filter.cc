@@ -5,6 +5,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "core/advice/idle_options.h"
+#include "core/assess/assess.h"
 #include "core/methods.h"
 #include "core/plan/spec.h"
 #include "core/plan/validate.h"
@@ -27,13 +28,44 @@ double ScanWork(const TensorInfo& info) {
          info.channels * (kWorkPerChannel + info.pass_through_channels.size());
 }
 
+// Runs the method, with the steps around it that filter a sample of the input again.
+absl::StatusOr<Report> RunMethod(const internal::Call& call) {
+  if (internal::ChoosesSigmaRange(call.options)) {
+    const absl::StatusOr<internal::Choice> choice = internal::ChooseSigmaRange(call);
+    if (!choice.ok()) return choice.status();
+    const Options chosen = internal::WithSigmaRange(call.options, choice->sigma_range);
+    absl::StatusOr<Report> report =
+        RunMethod({call.inputs, chosen, call.output, call.monitor, call.clock});
+    if (!report.ok()) return report;
+    if (report->calibration) report->calibration->sigma_range = choice->sigma_range;
+    if (!choice->warning.empty()) report->warnings.push_back(choice->warning);
+    return report;
+  }
+  absl::StatusOr<Report> report = internal::FindMethod(call.options).run(call);
+  if (!report.ok() || !call.options.assess || call.options.calibrate_only) return report;
+  if (absl::Status status = internal::Assess(call, *report); !status.ok()) return status;
+  return report;
+}
+
+internal::Cost CostOf(const Inputs& inputs, const Options& options, int threads) {
+  // No method's estimate depends on the value.
+  std::optional<Options> chosen;
+  if (internal::ChoosesSigmaRange(options)) chosen = internal::WithSigmaRange(options, {1});
+  internal::Cost cost =
+      internal::FindMethod(options).cost(inputs, chosen ? *chosen : options, threads);
+  const internal::Cost again = internal::AssessingCost(inputs, options, threads);
+  cost.work += again.work;
+  cost.shared_bytes = std::max(cost.shared_bytes,
+                               again.shared_bytes - cost.bytes_per_thread * std::max(threads, 1));
+  return cost;
+}
+
 absl::StatusOr<Report> Run(const Inputs& inputs, const Options& options,
                            std::span<std::byte> output, const ProgressHook& hook) {
   internal::StageClock clock;
   internal::Monitor monitor(hook);
   monitor.Poll();
-  absl::StatusOr<Report> report =
-      internal::FindMethod(options).run({inputs, options, output, monitor, clock});
+  absl::StatusOr<Report> report = RunMethod({inputs, options, output, monitor, clock});
   if (!report.ok()) return report;
   internal::WarnOfIdleOptions(options, report->warnings);
   constexpr std::array kOperations = {"bilateral", "nlm", "denoise"};
@@ -48,7 +80,7 @@ absl::StatusOr<Report> Run(const Inputs& inputs, const Options& options,
 
 absl::StatusOr<Estimate> Plan(const Inputs& inputs, const Options& options, int threads) {
   if (absl::Status status = internal::ValidateRequest(inputs, options); !status.ok()) return status;
-  const internal::Cost cost = internal::FindMethod(options).cost(inputs, options, threads);
+  const internal::Cost cost = CostOf(inputs, options, threads);
   if (cost.bytes_per_thread > kMaxBytesPerThread || cost.shared_bytes > 64 * kMaxBytesPerThread) {
     return absl::ResourceExhaustedError(absl::StrCat(
         "the window and patch need ", std::max(cost.bytes_per_thread, cost.shared_bytes) / 0x1p30,
@@ -58,8 +90,8 @@ absl::StatusOr<Estimate> Plan(const Inputs& inputs, const Options& options, int 
   const TensorInfo& input = inputs.input.info;
   double work = cost.work;
   double per_thread = cost.bytes_per_thread;
-  for (const auto& tensor :
-       {std::optional(inputs.input), inputs.guide, inputs.extra_guide, inputs.weights}) {
+  for (const auto& tensor : {std::optional(inputs.input), inputs.guide, inputs.extra_guide,
+                             inputs.weights, inputs.noise_map}) {
     if (!tensor) continue;
     work += ScanWork(tensor->info);
     per_thread += kBaseBytesPerChannel * tensor->info.channels;

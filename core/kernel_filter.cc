@@ -107,6 +107,7 @@ absl::StatusOr<Report> RunKernelFilter(KernelRun method, const Call& call) {
     WarnOfClampedValues(scene->input(), report.warnings);
   }
   if (inputs.extra_guide) WarnOfFarValues(*scene->extra_guide(), "extra guide", report.warnings);
+  if (!options.fill) WarnOfGaps(scene->input(), report.warnings);
   if (!options.fill) WarnOfLostHoles(scene->input(), output_info, report.warnings);
   if (options.calibrate_only) {
     report.error.peak = scene->peak();

@@ -4,8 +4,8 @@
 #include <array>
 
 #include "core/auto/method.h"
+#include "core/denoise/bayer.h"
 #include "core/denoise/denoise.h"
-#include "core/denoise/settings.h"
 #include "core/exact/method.h"
 #include "core/kernel_filter.h"
 #include "core/monte_carlo/search_window.h"
@@ -17,6 +17,10 @@ namespace {
 
 bool IsDenoise(const Options& options) {
   return std::holds_alternative<Denoise>(options.operation);
+}
+
+bool IsBayer(const Options& options) {
+  return IsDenoise(options) && std::get<Denoise>(options.operation).bayer;
 }
 
 template <Method... kMethods>
@@ -40,6 +44,7 @@ constexpr MethodEntry KernelMethod(bool (*serves)(const Options&)) {
 
 // The first entry that serves a request gets it.
 constexpr std::array kMethods = {
+    MethodEntry{IsBayer, BayerCost, RunBayer},
     MethodEntry{IsDenoise, DenoiseCost, RunDenoise},
     KernelMethod<AutoCost, RunAuto>(IsOneOf<Method::kAuto>),
     KernelMethod<ExactCost, RunExact>(IsOneOf<Method::kExact>),

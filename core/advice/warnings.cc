@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "absl/strings/str_format.h"
+#include "core/base/random.h"
 #include "core/base/samples.h"
 #include "core/scan/clusters.h"
 
@@ -55,6 +56,34 @@ void WarnOfLostHoles(const Source& input, const TensorInfo& output,
       "to keep them",
       std::string(Name(output.type)),
       after ? absl::StrFormat("nodata %g", *after) : "0, or saturate if infinite"));
+}
+
+void WarnOfGaps(const Source& input, std::vector<std::string>& warnings) {
+  constexpr int64_t kMostLooks = 4096;
+  const std::vector<Channel>& channels = input.scan().active;
+  if (!input.scan().has_holes || channels.size() < 2) return;
+  const auto [fewest, most] = std::ranges::minmax_element(channels, {}, &Channel::missing);
+  // Channels that lack equally many samples may still lack different ones.
+  bool differ = fewest->missing < most->missing;
+  const TensorInfo& info = input.tensor().info;
+  const int64_t looks = most->missing > 0 ? std::min(kMostLooks, info.pixels()) : 0;
+  VisitType(info.type, [&](auto zero) {
+    const IsMissing<decltype(zero)> is_missing(StoredNodata(info));
+    Random random(0, 0);
+    for (int64_t i = 0; i < looks && !differ; ++i) {
+      const int64_t at = looks == info.pixels() ? i : random.Below(info.pixels());
+      const auto* pixel = Samples<decltype(zero)>(input.tensor()) + at * info.channels;
+      differ = std::ranges::any_of(channels, [&](const Channel& channel) {
+        return is_missing(pixel[channel.index]) != is_missing(pixel[most->index]);
+      });
+    }
+  });
+  if (!differ) return;
+  warnings.push_back(absl::StrFormat(
+      "some pixels lack only some of their channels, most often channel %d (counted from 0), and "
+      "their valid samples come back unfiltered: pass such channels through, filter them apart, or "
+      "use denoise",
+      most->index));
 }
 
 void WarnOfTransparentFill(const TensorInfo& input, int64_t filled_pixels,

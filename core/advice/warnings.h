@@ -21,6 +21,9 @@ void WarnOfClampedValues(const Source& input, std::vector<std::string>& warnings
 void WarnOfLostHoles(const Source& input, const TensorInfo& output,
                      std::vector<std::string>& warnings);
 
+// If pixels that lack only some of their channels leave the others unfiltered.
+void WarnOfGaps(const Source& input, std::vector<std::string>& warnings);
+
 // Warns that filled pixels keep their alpha of 0.
 void WarnOfTransparentFill(const TensorInfo& input, int64_t filled_pixels,
                            std::vector<std::string>& warnings);

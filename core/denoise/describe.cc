@@ -9,8 +9,8 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_format.h"
 #include "absl/strings/str_join.h"
-#include "core/denoise/law.h"
-#include "core/denoise/recipe.h"
+#include "core/denoise/estimate/law.h"
+#include "core/denoise/stages/recipe.h"
 
 namespace hdfilter::internal {
 namespace {
@@ -88,6 +88,11 @@ std::string Summarize(const Parameters& parameters) {
     parts.push_back(SummarizeModel(parameters, model));
   }
   std::erase(parts, "");
+  if (!parts.empty() && parameters.noise_varies) parts.emplace_back("it varies with the place");
+  if (!parts.empty() && parameters.noise_spacing > 1) {
+    parts.push_back(
+        absl::StrCat("it is coarse, and was measured ", parameters.noise_spacing, " pixels apart"));
+  }
   const auto add_columns = [&](int ChannelNoise::*field, const char* kind) {
     int64_t columns = 0;
     int64_t channels = 0;
@@ -106,19 +111,29 @@ std::string Summarize(const Parameters& parameters) {
 
 }  // namespace
 
-void Describe(const DenoiseModel& model, const Stripes& stripes, const DenoiseSettings& settings,
-              const Source& source, Parameters& parameters) {
+Parameters Describe(const Treatment& treatment, const Vec3& halo, const Stripes& stripes) {
+  const DenoiseModel& model = treatment.model;
+  const Source& source = treatment.source;
+  const Sizes& sizes = treatment.outline.sizes;
+  Parameters parameters = {.noise_varies = treatment.outline.map != MapKind::kEven,
+                           .noise_spacing = static_cast<int>(model.spacing)};
+  for (size_t axis = 3 - source.tensor().info.shape.size(); axis < 3; ++axis) {
+    const auto spacing = static_cast<double>(model.spacing);
+    parameters.sigma_space.push_back(sizes.radius[axis] > 0 ? spacing * sizes.sigma_space : 0);
+    parameters.radius.push_back(static_cast<int>(model.spacing * sizes.radius[axis]));
+    parameters.halo.push_back(static_cast<int>(halo[axis]));
+  }
   const int64_t channels = source.tensor().info.channels;
   parameters.noise_sigma.resize(channels);
   parameters.sigma_range.resize(channels);
   parameters.noise.resize(channels, {.model = "none"});
   for (const Subspace& subspace : model.subspaces) {
     parameters.subspace_dims += static_cast<int>(subspace.dims());
-    const double sigma_range = MakeRecipes(settings, subspace)[0].sigma_range;
+    const double sigma_range = MakeRecipes(sizes, model.tuning, subspace)[0].sigma_range;
     std::vector<double> correlations;
     correlations.reserve(subspace.dims());
     for (const Grain& grain : subspace.grains)
-      correlations.push_back(Correlation(grain, settings.patch));
+      correlations.push_back(Correlation(grain, sizes.patch));
     for (int64_t c = 0; c < subspace.planes.size(); ++c) {
       const int64_t plane = subspace.planes.begin + c;
       if (model.channels[plane].noise == 0) continue;
@@ -143,6 +158,7 @@ void Describe(const DenoiseModel& model, const Stripes& stripes, const DenoiseSe
     noise.dead_columns = static_cast<int>(dead.size());
   }
   parameters.noise_summary = Summarize(parameters);
+  return parameters;
 }
 
 }  // namespace hdfilter::internal

@@ -1,18 +1,14 @@
 #ifndef CORE_DENOISE_DESCRIBE_H_
 #define CORE_DENOISE_DESCRIBE_H_
 
-#include "core/denoise/model.h"
-#include "core/denoise/settings.h"
-#include "core/denoise/stripes.h"
-#include "core/io/source.h"
+#include "core/denoise/model/stripes.h"
+#include "core/denoise/stages/treatment.h"
 #include "hdfilter/report.h"
 
 namespace hdfilter::internal {
 
-// Fills in what Denoise found, in numbers and in words. `source` is in units of the noise to
-// remove.
-void Describe(const DenoiseModel& model, const Stripes& stripes, const DenoiseSettings& settings,
-              const Source& source, Parameters& parameters);
+// What Denoise found, in numbers and in words, and how it treats that.
+Parameters Describe(const Treatment& treatment, const Vec3& halo, const Stripes& stripes);
 
 }  // namespace hdfilter::internal
 

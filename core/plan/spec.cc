@@ -126,6 +126,10 @@ TensorInfo OutputInfo(const TensorInfo& input, const Options& options) {
   TensorInfo output = input;
   if (options.region) output.shape = options.region->shape;
   output.type = options.output_type.value_or(input.type);
+  const auto* denoise = std::get_if<Denoise>(&options.operation);
+  if (denoise != nullptr && denoise->output != DenoiseOutput::kImage) {
+    return {options.output_type.value_or(DataType::kFloat32), output.shape, input.channels};
+  }
   if (output.type == input.type) return output;
   // Missing samples are converted like any others, and the value that marks them follows.
   if (const std::optional<double> nodata = StoredNodata(input)) {

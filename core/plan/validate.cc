@@ -1,6 +1,7 @@
 #include "core/plan/validate.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <functional>
 #include <string>
@@ -9,6 +10,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_join.h"
+#include "core/base/samples.h"
 #include "core/plan/spec.h"
 
 namespace hdfilter::internal {
@@ -72,6 +74,7 @@ std::vector<std::pair<std::string, const TensorView*>> Tensors(const Inputs& inp
   if (inputs.guide) tensors.emplace_back("guide", &*inputs.guide);
   if (inputs.extra_guide) tensors.emplace_back("extra_guide", &*inputs.extra_guide);
   if (inputs.weights) tensors.emplace_back("weights", &*inputs.weights);
+  if (inputs.noise_map) tensors.emplace_back("noise_map", &*inputs.noise_map);
   return tensors;
 }
 
@@ -79,12 +82,26 @@ const TensorInfo& GuideInfo(const Inputs& inputs) {
   return inputs.guide ? inputs.guide->info : inputs.input.info;
 }
 
+template <class Operation>
+void CheckSigmaRange(const Operation& operation, const Inputs& inputs, Checker& check) {
+  if (!operation.auto_sigma_range) {
+    check.RangeSigmas("sigma_range", operation.sigma_range, "guide", GuideInfo(inputs).channels);
+    return;
+  }
+  check.Require(operation.sigma_range.empty(), "sigma_range is ",
+                absl::StrJoin(operation.sigma_range, ","),
+                " but auto_sigma_range is set: give one of them");
+  check.Require(!inputs.guide,
+                "sigma_range is auto, but it is in the units of a separate guide, "
+                "which the input's noise says nothing about: give a value");
+}
+
 void CheckOperation(const Bilateral& bilateral, const Inputs& inputs, Checker& check) {
   check.OneOrPerAxis("sigma_space", bilateral.sigma_space.size(), inputs.input.info);
   for (const double sigma : bilateral.sigma_space) {
     check.Within("sigma_space", sigma, 0, bilateral.radius.empty() ? kMaxRadius / 3.0 : 1e300);
   }
-  check.RangeSigmas("sigma_range", bilateral.sigma_range, "guide", GuideInfo(inputs).channels);
+  CheckSigmaRange(bilateral, inputs, check);
   if (!bilateral.radius.empty()) {
     check.OneOrPerAxis("radius", bilateral.radius.size(), inputs.input.info);
   }
@@ -93,7 +110,7 @@ void CheckOperation(const Bilateral& bilateral, const Inputs& inputs, Checker& c
 
 void CheckOperation(const Nlm& nlm, const Inputs& inputs, Checker& check) {
   const TensorInfo& guide = GuideInfo(inputs);
-  check.RangeSigmas("sigma_range", nlm.sigma_range, "guide", guide.channels);
+  CheckSigmaRange(nlm, inputs, check);
   check.Within("patch_radius", nlm.patch_radius, 0, kMaxPatchRadius);
   check.Within("search_radius", nlm.search_radius, 0, kMaxRadius);
   check.Within("pca_dims", nlm.pca_dims, 0, kMaxPcaDims);
@@ -113,6 +130,35 @@ void CheckOperation(const Nlm& nlm, const Inputs& inputs, Checker& check) {
                 ", so a patch has ", samples, " samples: it may have at most ", kMaxPatchSamples);
 }
 
+// A level can be given in one of three ways.
+void CheckGivenNoise(const Denoise& denoise, const Inputs& inputs, Checker& check) {
+  const TensorInfo& input = inputs.input.info;
+  const NoiseModel model = denoise.noise_model;
+  const std::string name(Name(model));
+  check.Require(
+      std::ranges::count(std::array{!denoise.noise_sigma.empty(), inputs.noise_map.has_value(),
+                                    denoise.gain.has_value()},
+                         true) <= 1,
+      "noise_sigma, noise_map and gain each give the noise's level: set only one of them");
+  if (denoise.gain) check.Positive("gain", *denoise.gain);
+  if (denoise.read_noise) check.Within("read_noise", *denoise.read_noise, 0, 1e150);
+  if (denoise.black_level) check.Within("black_level", *denoise.black_level, -1e150, 1e150);
+  check.Require(denoise.gain || !(denoise.read_noise || denoise.black_level),
+                denoise.read_noise ? "read_noise" : "black_level",
+                " is set but gain is not: give the camera's gain too, or else noise_sigma");
+  check.Require(!denoise.gain || model == NoiseModel::kAuto || model == NoiseModel::kPoisson,
+                "noise_model is ", name,
+                ", but a gain describes poisson noise: leave one of them out");
+  if (!inputs.noise_map) return;
+  const TensorInfo& map = inputs.noise_map->info;
+  check.Require(map.shape == input.shape, "noise_map.shape is ", absl::StrJoin(map.shape, "x"),
+                ": it must equal the input's, ", absl::StrJoin(input.shape, "x"));
+  check.Require(map.channels == 1 || map.channels == input.channels, "noise_map has ", map.channels,
+                " channels but the input has ", input.channels, ": give one, or one per channel");
+  check.Require(model != NoiseModel::kPoisson && model != NoiseModel::kSpeckle, "noise_model is ",
+                name, ", but a noise_map already says how the level varies: leave one of them out");
+}
+
 void CheckOperation(const Denoise& denoise, const Inputs& inputs, Checker& check) {
   if (!denoise.noise_sigma.empty()) {
     check.OneOrPerChannel("noise_sigma", denoise.noise_sigma.size(), "input",
@@ -120,6 +166,14 @@ void CheckOperation(const Denoise& denoise, const Inputs& inputs, Checker& check
   }
   for (const double sigma : denoise.noise_sigma) check.Within("noise_sigma", sigma, 0, 1e300);
   check.Positive("strength", denoise.strength);
+  CheckGivenNoise(denoise, inputs, check);
+  if (denoise.bayer) {
+    const TensorInfo& input = inputs.input.info;
+    const Vec3 shape = ToVec3(input.shape, 1);
+    check.Require(input.channels == 1 && shape[kY] >= 2 && shape[kX] >= 2,
+                  "bayer is set, but the input is ", absl::StrJoin(input.shape, "x"), " with ",
+                  input.channels, " channels: a mosaic has one channel, and at least 2 x 2 pixels");
+  }
   check.Require(!inputs.guide && !inputs.extra_guide, inputs.guide ? "guide" : "extra_guide",
                 " is set, but denoise makes its own guide: leave it out, or use bilateral or nlm");
 }
@@ -157,6 +211,7 @@ void CheckGivers(const Inputs& inputs, const Options& options, Checker& check) {
   const bool denoises = std::holds_alternative<Denoise>(options.operation);
   check.Require(!denoises || !(options.fill || inputs.weights), options.fill ? "fill" : "weights",
                 " is set, but denoise has no use for it: leave it out, or use bilateral or nlm");
+  check.Require(denoises || !inputs.noise_map, "noise_map is set: it applies to denoise only");
   check.Require(!options.upsample || std::holds_alternative<Bilateral>(options.operation),
                 "upsample is set: it applies to bilateral only");
   check.Require(options.method <= Method::kExact || !(options.upsample || inputs.weights),
@@ -165,6 +220,15 @@ void CheckGivers(const Inputs& inputs, const Options& options, Checker& check) {
   check.Require(
       !options.fill || options.method != Method::kMonteCarlo || !options.monte_carlo.whole_image,
       "fill is set, but whole_image has no window to fill from: leave one of them out");
+}
+
+// Assessing filters boxes of the input again, each with its surroundings.
+void CheckAssessment(const Options& options, Checker& check) {
+  if (!options.assess && !ChoosesSigmaRange(options)) return;
+  const bool whole_image = options.method == Method::kMonteCarlo && options.monte_carlo.whole_image;
+  check.Require(!options.upsample && !whole_image, options.assess ? "assess" : "auto_sigma_range",
+                " is set, but it does not work with ",
+                options.upsample ? "upsample" : "whole_image", ": leave one of them out");
 }
 
 void CheckRegion(const Region& region, const std::vector<int64_t>& shape, Checker& check) {
@@ -183,9 +247,18 @@ void CheckCalibration(const Calibration& calibration, Checker& check) {
   for (const float entry : calibration.patch_basis) {
     check.Within("calibration.patch_basis", entry, -1.001, 1.001);
   }
+  for (const double sigma : calibration.sigma_range)
+    check.Positive("calibration.sigma_range", sigma);
 }
 
 }  // namespace
+
+bool ChoosesSigmaRange(const Options& options) {
+  const auto* bilateral = std::get_if<Bilateral>(&options.operation);
+  const auto* nlm = std::get_if<Nlm>(&options.operation);
+  return (bilateral != nullptr && bilateral->auto_sigma_range) ||
+         (nlm != nullptr && nlm->auto_sigma_range);
+}
 
 absl::Status ValidateRequest(const Inputs& inputs, const Options& options) {
   Checker check;
@@ -218,7 +291,11 @@ absl::Status ValidateRequest(const Inputs& inputs, const Options& options) {
   check.Require(
       options.method != Method::kMonteCarlo || std::holds_alternative<Nlm>(options.operation),
       "method is monte-carlo: it applies to nlm only");
-  if (std::holds_alternative<Denoise>(options.operation)) {
+  CheckAssessment(options, check);
+  if (const auto* denoise = std::get_if<Denoise>(&options.operation)) {
+    check.Require(
+        denoise->output == DenoiseOutput::kImage || IsFloat(OutputInfo(enlarged, options).type),
+        "output_type is an integer, but the residual and the noise are floats: leave it out");
     check.Require(options.method <= Method::kExact, "method is ", std::string(Name(options.method)),
                   ": denoise takes auto or exact");
     check.Require(options.range_kernel == RangeKernel::kGaussian,

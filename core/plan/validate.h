@@ -6,6 +6,9 @@
 
 namespace hdfilter::internal {
 
+// Whether the operation has auto_sigma_range set.
+bool ChoosesSigmaRange(const Options& options);
+
 // Checks all of a request but its bytes.
 absl::Status ValidateRequest(const Inputs& inputs, const Options& options);
 

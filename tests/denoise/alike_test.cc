@@ -1,4 +1,4 @@
-#include "core/denoise/alike.h"
+#include "core/denoise/vector/alike.h"
 
 #include <gtest/gtest.h>
 

@@ -43,7 +43,7 @@ std::string Refusal(const Inputs& inputs, const Options& options) {
   return std::string(status.message());
 }
 
-TEST(DenoiseContractTest, PixelsWithHolesAreUnchangedWhateverMarksThem) {
+TEST(DenoiseContractTest, MissingSamplesStayMissingWhateverMarksThem) {
   const TensorInfo info = {.type = kFloat, .shape = {70, 80}, .channels = 2};
   const Tensor input = Noisy(info, Holed, Always(10));
   const auto before = Values(input);
@@ -58,10 +58,10 @@ TEST(DenoiseContractTest, PixelsWithHolesAreUnchangedWhateverMarksThem) {
   int64_t valid = 0;
   for (size_t i = 0; i < before.size(); i += 2) {
     const bool hole = std::isnan(before[i]);
-    valid += hole ? 0 : 2;
+    valid += hole ? 1 : 2;
     ASSERT_EQ(std::isnan(after[i]), hole);
     ASSERT_EQ(marked[i], hole ? -9999 : after[i]);
-    ASSERT_TRUE(hole ? after[i + 1] == before[i + 1] : std::isfinite(after[i + 1]));
+    ASSERT_EQ(marked[i + 1], after[i + 1]);
   }
   EXPECT_EQ(result.report.valid_samples, valid);
 }

@@ -20,67 +20,14 @@ using testing::ElementsAre;
 using testing::Field;
 using testing::HasSubstr;
 using testing::IsEmpty;
-using Signal = std::function<double(At)>;
 
 const Denoise kAsWhite = {.noise_model = NoiseModel::kWhite};
 
 auto IsOfModel(const std::string& model) { return Field(&ChannelNoise::model, model); }
 
-double Quality(const Tensor& result, const Signal& signal) {
-  return Psnr(Values(result), Values(Make(result.info(), signal)), 255);
-}
-
-double Mean(const std::vector<double>& values) {
-  return std::reduce(values.begin(), values.end()) / static_cast<double>(values.size());
-}
-
-// Noise of deviation 1 that is the sum of white noise over a box of `side` pixels along each axis.
-// Adjacent pixels have a correlation of 1 - 1 / side.
-Signal BoxNoise(const TensorInfo& info, int side, uint32_t seed) {
-  TensorInfo larger = {.type = kFloat, .shape = info.shape, .channels = info.channels};
-  for (int64_t& extent : larger.shape) extent += side;
-  std::mt19937 engine(seed);
-  std::normal_distribution<double> normal;
-  const auto white = Values(Make(larger, [&](At) { return normal(engine); }));
-  const size_t axes = info.shape.size();
-  const int64_t width = larger.shape.back();
-  const int64_t height = axes > 1 ? larger.shape[axes - 2] : 1;
-  const auto taps = static_cast<int>(std::pow(side, axes));
-  return [=](At at) {
-    double sum = 0;
-    for (int i = 0; i < taps; ++i) {
-      const int64_t row = (at.z + i / side / side) * height + at.y + i / side % side;
-      sum += white[(row * width + at.x + i % side) * info.channels + at.c];
-    }
-    return sum / std::sqrt(taps);
-  };
-}
-
 Tensor WithCorrelatedNoise(const TensorInfo& info, double sigma) {
   const Signal noise = BoxNoise(info, 2, 1);
   return Make(info, [&](At at) { return Materials(at) + sigma * noise(at); });
-}
-
-// Fine noise in luma and blotches in chroma, as a camera leaves them.
-Tensor Photographed(const std::vector<int64_t>& shape, const Signal& signal, double sigma) {
-  const Signal luma = BoxNoise({kFloat, shape}, 2, 1);
-  const Signal chroma = BoxNoise({kFloat, shape, 3}, 5, 2);
-  return Make({kFloat, shape, 3}, [&](At at) {
-    return signal(at) + sigma * (luma({at.z, at.y, at.x, 0}) + 0.6 * chroma(at));
-  });
-}
-
-// Bright blobs on a dim background.
-double Blobs(At at) {
-  const auto along = [](int64_t i) { return std::pow(std::cos(0.07 * i), 4); };
-  return 2 + 200 * along(at.x) * along(at.y) * along(at.z) / (1 + 0.02 * at.c);
-}
-
-Tensor Counted(const TensorInfo& info, const Signal& signal, double gain = 1, double offset = 0) {
-  std::mt19937 engine(1);
-  return Make(info, [&](At at) {
-    return offset + gain * std::poisson_distribution<int>(signal(at))(engine);
-  });
 }
 
 // Stripes of up to 50 on a tenth of the columns of 30% of the channels.
@@ -386,11 +333,11 @@ TEST(KindsTest, FaintPlumeIsKept) {
   EXPECT_GT(kept / (810 * step), 0.7);
 }
 
-TEST(KindsTest, BayerMosaicIsLeftAloneWithARecipe) {
+TEST(KindsTest, BayerMosaicIsLeftAloneWithAWarning) {
   const auto mosaic = [](At at) { return Materials(at) * (1 + 0.4 * (at.x % 2 + at.y % 2 == 1)); };
   const Tensor input = Noisy({kFloat, {100, 100}}, mosaic, Always(5));
   const Result result = Denoised(input);
-  EXPECT_THAT(result.report.warnings, ElementsAre(HasSubstr("four channels")));
+  EXPECT_THAT(result.report.warnings, ElementsAre(HasSubstr("set bayer")));
   EXPECT_EQ(Values(result.output), Values(input));
 }
 
@@ -454,21 +401,20 @@ TEST(KindsTest, BlockAtAnyOffsetAgreesWithTheWhole) {
   }
 }
 
-TEST(KindsTest, WhatAMissingPixelHoldsInItsOtherChannelsHasNoEffect) {
-  const Tensor plain = Photographed({120, 120}, Materials, 8);
-  const auto values = Values(plain);
+TEST(KindsTest, WhatATransparentPixelHoldsHasNoEffect) {
+  const auto values = Values(Photographed({120, 120}, Materials, 8));
   const auto is_hole = [](At at) {
     return (at.x * 7 + at.y * 13) % 97 == 0 || (at.x / 20 == 2 && at.y / 20 == 1);
   };
+  const TensorInfo info = {.type = kFloat, .shape = {120, 120}, .channels = 4, .alpha_channel = 3};
   const auto run = [&](double other) {
-    size_t next = 0;
-    const Tensor input = Make(plain.info(), [&](At at) {
-      const double value = values[next++];
-      return !is_hole(at) ? value : at.c == 0 ? kNan : other;
+    const Tensor input = Make(info, [&](At at) -> double {
+      if (at.c == 3) return is_hole(at) ? 0 : 1;
+      return !is_hole(at) ? values[(at.y * 120 + at.x) * 3 + at.c] : at.c == 0 ? kNan : other;
     });
     const auto result = Filtered(input, {.operation = Denoise{.despike = true}, .peak = 255});
-    next = 0;
-    return Values(Make(plain.info(), [&](At at) {
+    size_t next = 0;
+    return Values(Make(info, [&](At at) {
       const double value = result[next++];
       return is_hole(at) ? 0 : value;
     }));
