@@ -1,5 +1,6 @@
 // hdfilter bilateral, nlm and denoise.
 
+#include <array>
 #include <cstdio>
 #include <filesystem>
 #include <map>
@@ -27,6 +28,14 @@ struct Paths {
   std::string input, output;
 };
 
+// A file that shows what denoise did.
+struct Exhibit {
+  const char* flag;
+  const char* help;
+  DenoiseOutput output;
+  std::string path{};
+};
+
 // The same for every spelling of a path.
 fs::path Place(const std::string& path) {
   std::error_code error;
@@ -44,6 +53,10 @@ class FilterCommand : public Command {
     flags.Add("--jpeg-quality", &job_.jpeg_quality, "As --quality, for JPEG alone");
     flags.Add("--preview", &preview_, "Also write a picture of before, after and the difference")
         .ValueName("FILE");
+    for (Exhibit& exhibit : exhibits_) {
+      if (!std::holds_alternative<Denoise>(job_.options.operation)) break;
+      flags.Add(exhibit.flag, &exhibit.path, exhibit.help).ValueName("FILE");
+    }
     flags.Add("--out-dir", &out_dir_, "Write each input to this folder, under its own name")
         .ValueName("FOLDER");
     flags.Add("--out-format", &out_format_, "With --out-dir: the outputs' extension, such as tif")
@@ -68,15 +81,21 @@ class FilterCommand : public Command {
       return Invalid("--out-format needs --out-dir: otherwise the output's name tells the format");
     }
     RETURN_IF_ERROR(job_.Check());
-    if (preview_.empty()) return absl::OkStatus();
-    if (!out_dir_.empty() && files_.size() > 1) {
-      return Invalid("--preview shows one input: leave it out, or filter one file");
-    }
     std::vector<std::string> others = files_;
     for (const Job::Companion& companion : job_.companions) others.push_back(companion.path);
-    for (const std::string& other : others) {
-      if (Place(other) == Place(preview_)) return Invalid("--preview would overwrite ", other);
+    std::vector<std::pair<std::string, std::string>> extras = {{"--preview", preview_}};
+    for (const Exhibit& exhibit : exhibits_) extras.emplace_back(exhibit.flag, exhibit.path);
+    for (const auto& [flag, path] : extras) {
+      if (path.empty()) continue;
+      if (!out_dir_.empty() && files_.size() > 1) {
+        return Invalid(flag, " shows one input: leave it out, or filter one file");
+      }
+      for (const std::string& other : others) {
+        if (Place(other) == Place(path)) return Invalid(flag, " would overwrite ", other);
+      }
+      others.push_back(path);
     }
+    if (preview_.empty()) return absl::OkStatus();
     return formats::CheckWritable(preview_, {.shape = {1, 1}, .channels = 3}, {}).status();
   }
 
@@ -136,12 +155,36 @@ class FilterCommand : public Command {
     return absl::OkStatus();
   }
 
-  absl::StatusOr<Result> Filter(const Client& client, const Inputs& inputs) const {
+  absl::StatusOr<Result> Filter(const Client& client, const Inputs& inputs,
+                                const Options& options) const {
     ProgressBar bar;
-    return client.Filter(inputs, job_.options, [&](const Progress& progress) {
+    return client.Filter(inputs, options, [&](const Progress& progress) {
       bar.Update(progress.fraction);
       return true;
     });
+  }
+
+  // Each takes a request of its own, and holds float32.
+  absl::StatusOr<std::vector<formats::Staging>> StageExhibits(const Client& client,
+                                                              const Files& files) const {
+    std::vector<formats::Staging> staged;
+    formats::Metadata metadata = files.input.metadata;
+    metadata.levels.reset();
+    for (const Exhibit& exhibit : exhibits_) {
+      if (exhibit.path.empty()) continue;
+      const TensorInfo info = {DataType::kFloat32, files.input.info.shape,
+                               files.input.info.channels};
+      RETURN_IF_ERROR(formats::CheckWritable(exhibit.path, info, metadata).status());
+      Options options = job_.options;
+      options.output_type = info.type;
+      options.assess = false;
+      std::get<Denoise>(options.operation).output = exhibit.output;
+      ASSIGN_OR_RETURN(const Result result, Filter(client, files.inputs(), options));
+      ASSIGN_OR_RETURN(formats::Staging file, formats::Stage(exhibit.path, result.output.view(),
+                                                             metadata, {.keep_packing = false}));
+      staged.push_back(std::move(file));
+    }
+    return staged;
   }
 
   // Nothing is put in place until both the output and its preview are whole.
@@ -166,7 +209,8 @@ class FilterCommand : public Command {
     ASSIGN_OR_RETURN(const std::vector<std::string> file_warnings,
                      job_.CheckOutput(files, paths.output));
 
-    absl::StatusOr<Result> result = Filter(client, files.inputs());
+    ASSIGN_OR_RETURN(std::vector<formats::Staging> exhibits, StageExhibits(client, files));
+    absl::StatusOr<Result> result = Filter(client, files.inputs(), job_.options);
     if (!result.ok()) {
       return out_dir_.empty() ? result.status() : formats::About(paths.input, result.status());
     }
@@ -174,6 +218,7 @@ class FilterCommand : public Command {
     PrintWarnings(report.warnings);
     report.warnings.insert(report.warnings.end(), file_warnings.begin(), file_warnings.end());
     RETURN_IF_ERROR(Write(paths, files.before(), *result));
+    for (formats::Staging& exhibit : exhibits) RETURN_IF_ERROR(exhibit.Commit());
     absl::FPrintF(stderr, "%s (%s) -> %s\n%s: %s\n", paths.input, Describe(files.input),
                   paths.output, DescribeFilter(report), DescribeOutcome(report));
     if (json_ && out_dir_.empty()) std::puts(ToJson(report).c_str());
@@ -187,6 +232,11 @@ class FilterCommand : public Command {
   Job job_;
   std::vector<std::string> files_;
   std::string preview_, out_dir_, out_format_;
+  std::array<Exhibit, 2> exhibits_ = {
+      Exhibit{"--save-residual", "Also write what was removed, as float32",
+              DenoiseOutput::kResidual},
+      Exhibit{"--save-noise", "Also write the noise's level at each sample, as float32",
+              DenoiseOutput::kNoise}};
   bool json_ = false;
   // The files that a batch must not replace. An output has its input's name, and an input none.
   std::map<fs::path, std::string> taken_;

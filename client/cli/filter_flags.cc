@@ -18,21 +18,33 @@ std::vector<std::pair<std::string, T>> ChoicesUpTo(Enum last) {
   return choices;
 }
 
+template <class Operation>
+void AddSigmaRange(Operation& operation, const std::string& help, Flags& flags) {
+  const auto parse = [&operation](const std::string& text) {
+    operation.auto_sigma_range = text == "auto";
+    operation.sigma_range.clear();
+    return operation.auto_sigma_range || Parse(text, &operation.sigma_range);
+  };
+  flags.AddParser("--sigma-range", parse, help + ". auto chooses what removes the noise best");
+  flags.ValueName("R[,R...]|auto").Required();
+}
+
 void AddOperationFlags(Bilateral& bilateral, Flags& flags) {
   flags.Add("--sigma-space", &bilateral.sigma_space,
             "The blur's width in pixels: one value, or one per axis in the order z,y,x");
   flags.ValueName("S[,S...]").Required().Slide({0.5, 3, 30});
-  flags.Add("--sigma-range", &bilateral.sigma_range,
-            "Larger differences are kept as edges. In the data's units: one, or one per channel");
-  flags.ValueName("R[,R...]").Required().Slide({0.1, 1, 10, Slider::kFaintEdge});
+  AddSigmaRange(
+      bilateral,
+      "Larger differences are kept as edges. In the data's units: one, or one per channel", flags);
+  flags.Slide({0.1, 1, 10, Slider::kFaintEdge});
   flags.Add("--radius", &bilateral.radius, "The window's radius (default: 3 sigma, rounded up)");
   flags.ValueName("N[,N...]");
 }
 
 void AddOperationFlags(Nlm& nlm, Flags& flags) {
-  flags.Add("--sigma-range", &nlm.sigma_range,
-            "Scales the distance between patches: about 5 times the noise at the defaults");
-  flags.ValueName("R[,R...]").Required().Slide({1, 5, 40, Slider::kNoise});
+  AddSigmaRange(nlm, "Scales the distance between patches: about 5 times the noise at the defaults",
+                flags);
+  flags.Slide({1, 5, 40, Slider::kNoise});
   const auto add_radius = [&](const std::string& name, int* all, std::vector<int>* each,
                               const std::string& help) {
     const auto parse = [all, each](const std::string& text) {
@@ -59,6 +71,15 @@ void AddOperationFlags(Denoise& denoise, Flags& flags) {
                   ChoicesUpTo<NoiseModel>(NoiseModel::kRician),
                   "The kind of noise. auto finds white, correlated and poisson");
   flags.Add("--despike", &denoise.despike, "Replace hot pixels and impulses first");
+  flags.Add("--keep-flux", &denoise.keep_flux,
+            "Keep the sum over every few pixels, for photometry");
+  flags.Add("--bayer", &denoise.bayer,
+            "The input is a raw mosaic, whose colours repeat every 2 x 2");
+  flags.Add("--gain", &denoise.gain, "A known camera's variance per unit of brightness");
+  flags.Add("--read-noise", &denoise.read_noise,
+            "With --gain: the noise in the dark, in the data's units");
+  flags.Add("--black-level", &denoise.black_level,
+            "With --gain: the value of no light (default: estimated)");
 }
 
 }  // namespace
@@ -66,6 +87,8 @@ void AddOperationFlags(Denoise& denoise, Flags& flags) {
 void AddFilterFlags(Options& options, Flags& flags) {
   flags.Group("Filter");
   std::visit([&](auto& operation) { AddOperationFlags(operation, flags); }, options.operation);
+  flags.Add("--assess", &options.assess,
+            "Estimate the result's PSNR against the clean image, by filtering again");
   // Denoise picks its own kernel and border, and always computes exactly.
   const bool chooses = !std::holds_alternative<Denoise>(options.operation);
   flags.Group("Filter", chooses);

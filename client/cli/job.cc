@@ -27,12 +27,14 @@ std::vector<std::string> Files::warnings() const {
 
 void Job::AddFlags(Flags& flags) {
   AddFilterFlags(options, flags);
-  flags.Group("Guides", !std::holds_alternative<Denoise>(options.operation));
+  const bool denoises = std::holds_alternative<Denoise>(options.operation);
   for (size_t i = 0; i < kRoles.size(); ++i) {
     const Role& role = kRoles[i];
+    flags.Group(role.for_denoise ? "Noise map" : "Guides", role.for_denoise == denoises);
     flags.Add(std::string("--") + role.flag, &companions[i].path, role.help).ValueName("FILE");
     companions[i].flags.AddCompanionFlags(role.flag, flags);
   }
+  flags.Group("Guides", !denoises);
   flags.Add("--extra-sigma", &options.extra_sigma, "The extra guide's sigma_range")
       .ValueName("R[,R...]");
   flags.Group("Guides", std::holds_alternative<Bilateral>(options.operation));

@@ -21,13 +21,17 @@ struct Role {
   std::optional<TensorView> Inputs::*tensor;
   // It has the output's shape, which is not the input's if that is upsampled.
   bool fine;
+  // It serves denoise, and no other operation.
+  bool for_denoise = false;
 };
 
 inline constexpr std::array kRoles = {
     Role{"guide", "Measure likeness in this file, not in the input", &Inputs::guide, true},
     Role{"extra-guide", "Also measure it in this one: infrared, depth", &Inputs::extra_guide, true},
     Role{"weights", "A confidence for each pixel, which scales what it gives", &Inputs::weights,
-         false}};
+         false},
+    Role{"noise-map", "The noise's standard deviation at each pixel", &Inputs::noise_map, false,
+         /*for_denoise=*/true}};
 
 struct Files {
   Inputs inputs() const;

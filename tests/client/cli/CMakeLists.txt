@@ -1,5 +1,5 @@
 # These run the program as its users do. Other libraries make the samples and read the results.
-foreach(suite commands failures filling formats real_data)
+foreach(suite commands denoise failures filling formats real_data)
   set(path test_${suite}.py)
   if(suite STREQUAL formats)
     set(path formats)

@@ -10,7 +10,10 @@ from hdfilter import _coding, _labels, _pictures, _places, _tensors
 from hdfilter._errors import InvalidArgumentError
 
 # The keyword of each array beside the image, and that of its nodata, in the order sent.
-COMPANIONS = {name: f"{name}_nodata" for name in ("guide", "extra_guide", "weights")}
+COMPANIONS = {name: f"{name}_nodata" for name in ("guide", "extra_guide", "weights", "noise_map")}
+
+# The attributes of an image that hold for its residual and its noise as well.
+_STILL_TRUE = {"units", "scale_factor", "grid_mapping"}
 
 AsArray = Callable[[str, Any], Any]
 
@@ -36,6 +39,16 @@ class Arrays:
     def channel_axis_of_picture(self) -> int | None:
         axis: int | None = _without(self.channel_axis, self.batch_axis)
         return axis
+
+    def expect_other_quantity(self) -> None:
+        """For a result of floats that the image's valid range, markers and offset do not fit."""
+        self.finish = None
+        if self.options.get("dtype") is None:
+            self.options["dtype"] = np.float32
+        if isinstance(labels := self.labels, _labels.Labels):
+            kept = {key: labels.attrs[key] for key in labels.attrs.keys() & _STILL_TRUE}
+            plain = _coding.Coding(np.dtype(self.options["dtype"]), (), -np.inf, np.inf, 0)
+            self.labels = replace(labels, attrs=kept, encoding={}, dtype=plain.dtype, coding=plain)
 
 
 def gather(image: Any, options: Mapping[str, Any], as_array: AsArray) -> Arrays:

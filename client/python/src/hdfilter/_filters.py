@@ -31,12 +31,17 @@ def _is_list(radius: Any) -> bool:
     return isinstance(radius, list | tuple | np.ndarray) and np.size(radius) > 1
 
 
+def _sigma_range(value: Numbers | str) -> dict[str, Any]:
+    is_auto = isinstance(value, str) and value == "auto"
+    return {"auto_sigma_range": True} if is_auto else {"sigma_range": value}
+
+
 class Filters(abc.ABC, Generic[ResultT]):
     def bilateral(
         self,
         image: ArrayLike,
         sigma_space: Numbers,
-        sigma_range: Numbers,
+        sigma_range: Numbers | Literal["auto"],
         *,
         radius: Integers | None = None,
         **options: Unpack[Options],
@@ -49,17 +54,17 @@ class Filters(abc.ABC, Generic[ResultT]):
             sigma_space: The blur's width in pixels: one value, or one per spatial axis. 0 leaves
                 an axis alone.
             sigma_range: Larger differences are kept as edges. In the data's own units: one value,
-                or one per channel.
+                or one per channel. "auto" chooses what removes the image's noise best.
             radius: The window's radius, if not 3 sigma_space.
             **options: See hdfilter.Options.
         """
-        own = {"sigma_space": sigma_space, "sigma_range": sigma_range, "radius": radius}
+        own = {"sigma_space": sigma_space, **_sigma_range(sigma_range), "radius": radius}
         return self._filter(image, "bilateral", own, options)
 
     def nlm(
         self,
         image: ArrayLike,
-        sigma_range: Numbers,
+        sigma_range: Numbers | Literal["auto"],
         *,
         patch_radius: Integers | None = None,
         search_radius: Integers | None = None,
@@ -71,7 +76,7 @@ class Filters(abc.ABC, Generic[ResultT]):
         Args:
             image: As for `bilateral`.
             sigma_range: Scales the distance between whole patches: about 5 times the noise at the
-                defaults. One value, or one per channel.
+                defaults. One value, one per channel, or "auto".
             patch_radius: 3 compares patches of 7 x 7. One value, or one per spatial axis.
             search_radius: How far to look for like patches, given in the same way. A 0 in both
                 radii filters each slice along that axis by itself.
@@ -79,7 +84,7 @@ class Filters(abc.ABC, Generic[ResultT]):
             **options: See hdfilter.Options.
         """
         own = {
-            "sigma_range": sigma_range,
+            **_sigma_range(sigma_range),
             "patch_radii" if _is_list(patch_radius) else "patch_radius": patch_radius,
             "search_radii" if _is_list(search_radius) else "search_radius": search_radius,
             "pca_dims": pca_dims,
@@ -94,6 +99,12 @@ class Filters(abc.ABC, Generic[ResultT]):
         strength: float | None = None,
         noise_model: NoiseModel | None = None,
         despike: bool | None = None,
+        keep_flux: bool | None = None,
+        bayer: bool | None = None,
+        gain: float | None = None,
+        read_noise: float | None = None,
+        black_level: float | None = None,
+        output: Literal["image", "residual", "noise"] | None = None,
         **options: Unpack[Options],
     ) -> ResultT:
         """Estimates the noise, and removes it with the guide and settings that restore best.
@@ -105,6 +116,12 @@ class Filters(abc.ABC, Generic[ResultT]):
             strength: Above 1 smooths more, and below 1 less.
             noise_model: The kind of noise. "auto" finds white, correlated and Poisson noise.
             despike: Replaces hot pixels and impulses first, and with them stars of one pixel.
+            keep_flux: Keeps the sum over every few pixels, as photometry needs. More noise stays.
+            bayer: The image is a raw mosaic, whose colours repeat every two pixels both ways.
+            gain, read_noise, black_level: A known camera. At the brightness v, the noise has the
+                variance gain * (v - black_level) + read_noise**2. The last two may be left out.
+            output: In place of the image, returns what was removed from it, or the noise's standard
+                deviation at each sample. Both are float32 unless dtype is float64.
             **options: See hdfilter.Options.
         """
         own = {
@@ -112,6 +129,12 @@ class Filters(abc.ABC, Generic[ResultT]):
             "strength": strength,
             "noise_model": noise_model,
             "despike": despike,
+            "keep_flux": keep_flux,
+            "bayer": bayer,
+            "gain": gain,
+            "read_noise": read_noise,
+            "black_level": black_level,
+            "output": output,
         }
         return self._filter(image, "denoise", own, options)
 
@@ -163,6 +186,8 @@ class Filters(abc.ABC, Generic[ResultT]):
                 raise TypeError(f"{operation}() got an unexpected keyword argument {name!r}{hint}")
 
         arrays = _arrays.gather(image, options, self._as_array)
+        if own.get("output") not in (None, "image"):
+            arrays.expect_other_quantity()
         options = arrays.options
         dtype = _tensors.output_type(options.get("dtype"), arrays.tensors["input"].dtype)
         header = serialize_header(operation, _tensors.type_number(dtype), own, options)

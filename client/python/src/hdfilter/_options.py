@@ -35,6 +35,8 @@ class Options(TypedDict, total=False):
     guide, guide_nodata: Where likeness is measured, if not in the image.
     extra_guide, extra_sigma, extra_guide_nodata: Further guide channels, and their sigma_range.
     weights, weights_nodata: A confidence for each pixel of the image, which scales what it gives.
+    noise_map, noise_map_nodata: For denoise, the noise's standard deviation at each pixel.
+    assess: Estimates the result's distance from the clean image, as the report's `assessment`.
     fill: Gives each missing pixel whose guide is valid the weighted mean of its neighbours.
     upsample: Lets the image be smaller than the guide, whose shape the result then has. Distances
         count the guide's pixels.
@@ -82,6 +84,9 @@ class Options(TypedDict, total=False):
     weights_nodata: float | None
     fill: bool | None
     upsample: bool | None
+    noise_map: ArrayLike | None
+    noise_map_nodata: float | None
+    assess: bool | None
     batch_axis: int | str | None
     alpha: bool | None
 
@@ -95,6 +100,8 @@ _FIELDS = {
     "extra_sigma": "options.extra_sigma",
     "extra_guide_nodata": "extra_guide.nodata",
     "weights_nodata": "weights.nodata",
+    "noise_map_nodata": "noise_map.nodata",
+    "assess": "options.assess",
     "fill": "options.fill",
     "upsample": "options.upsample",
     "range_kernel": "options.range_kernel",

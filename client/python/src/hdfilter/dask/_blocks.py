@@ -41,6 +41,11 @@ class Blocks:
             "shape": [sizes[at] * step for at, sizes, _, step in axes],
         }
 
+    def corner(self, index: Sequence[int]) -> list[int]:
+        """Where in the scene what `overlap` gives for a block begins."""
+        axes = zip(index, self.output_chunks(), self.region(index)["offset"], strict=True)
+        return [sum(sizes[:at]) - offset for at, sizes, offset in axes]
+
     def _depths(self) -> list[int]:
         return [n if len(sizes) > 1 else 0 for n, sizes in zip(self.halo, self.chunks, strict=True)]
 

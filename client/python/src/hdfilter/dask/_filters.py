@@ -5,7 +5,7 @@ import math
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from operator import getitem
+from operator import getitem, sub
 from typing import Any
 
 import dask
@@ -165,11 +165,17 @@ def _build_graph(job: _Job, tensors: Tensors, overall: Report) -> tuple[da.Array
 def _filter_block(
     job: _Job, index: Sequence[int], inputs: Sequence[NDArray[Any]]
 ) -> tuple[NDArray[Any], Report]:
+    region = job.blocks.region(index)
+    if job.request.make_header().options.denoise.bayer:
+        # A mosaic's block must begin at the scene's first colour. Its halo has a pixel to spare.
+        odd = [at % 2 for at in job.blocks.corner(index)[-2:]]
+        inputs = [each[..., odd[0] :, odd[1] :, :] for each in inputs]
+        region["offset"][-2:] = map(sub, region["offset"][-2:], odd)
     output, report = filter_tensors(
         worker_destination(job.settings),
         job.request,
         dict(zip(job.names, inputs, strict=True)),
-        region=job.blocks.region(index),
+        region=region,
         calibration=_proto.parse("Calibration", job.calibration),
     )
     return output, from_message(Report, report)

@@ -37,8 +37,12 @@ def calibrate(
     most_pixels = min(most_bytes, _LARGEST_SAMPLE_BYTES) // pixel_bytes
     quantiles = None
     if math.prod(shape) > most_pixels:
-        grid = Grid(shape, most_pixels)
         header = request.make_header()
+        if header.options.denoise.bayer and len(shape) > 1:
+            # Then every cell begins at the mosaic's first colour.
+            even = (..., *(slice(n - n % 2) for n in shape[-2:]), slice(None))
+            tensors = {name: tensor[even] for name, tensor in tensors.items()}
+        grid = Grid(tensors["input"].shape[:-1], most_pixels)
         knows_peak = tensors["input"].dtype == np.uint8 or header.options.HasField("peak")
         if knows_peak and header.options.HasField("bilateral") and _is_complete(tensors, header):
             cells = grid.spread()  # There is nothing to learn: the sample serves only the advice.

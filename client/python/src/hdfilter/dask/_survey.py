@@ -118,7 +118,7 @@ def _merge(room: int, parts: Sequence[_Findings]) -> _Findings:
 
 def _choose(cells: _Cells, room: int) -> _Cells:
     """Keeps at most `room` cells, unless it takes more to show every channel."""
-    # Where a channel is missing, the others are not filtered.
+    # Whole pixels tell best how the channels go together.
     channels = cells.present.sum(axis=1)
     fit = np.flatnonzero(channels == channels.max())
     fit = fit[cells.detail[fit] >= _LEAST_DETAIL * cells.detail[fit].max()]
