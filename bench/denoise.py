@@ -9,6 +9,7 @@ from statistics import fmean, median
 
 import cv2
 import data
+import faint_signal
 import numpy as np
 from library import Array, Result, allow_avx512, psnr, run
 from noise_pairs import COLOUR, GREY
@@ -130,5 +131,6 @@ def unharmed() -> None:
 
 if __name__ == "__main__":
     run_parts(
-        real, crops, beside_bm3d, cpu, stripes, plume, flags, kodak, volume, cube, kinds, unharmed
+        *(real, crops, beside_bm3d, cpu, stripes, plume, flags, kodak, volume, cube, kinds),
+        *(unharmed, *faint_signal.PARTS),
     )

@@ -55,6 +55,7 @@ def run(
     guide: Array | None = None,
     extra_guide: Array | None = None,
     weights: Array | None = None,
+    noise_map: Array | None = None,
     dtype: Any = None,
     threads: int = 0,
     server: str | None = None,
@@ -74,6 +75,7 @@ def run(
     shape = (*options.get("region", {}).get("shape", whole), image.shape[-1])
     output = np.empty(0 if options.get("calibrate_only") else shape, dtype or image.dtype)
     given = {"input": image, "guide": guide, "extra_guide": extra_guide, "weights": weights}
+    given["noise_map"] = noise_map
     arrays = {name: np.ascontiguousarray(each) for name, each in given.items() if each is not None}
     fields = {
         name: {"type": _type(array), "shape": array.shape[:-1], "channels": array.shape[-1]}

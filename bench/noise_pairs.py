@@ -4,6 +4,7 @@ import io
 from collections.abc import Callable
 from pathlib import Path
 
+import cv2
 import data
 import numpy as np
 import scipy.io
@@ -54,6 +55,12 @@ def noisy_jpeg(clean: Array) -> Array:
     file = io.BytesIO()
     Image.fromarray(add_noise(clean, 15)).save(file, "JPEG", quality=75)
     return np.asarray(Image.open(file))
+
+
+def enlarged(picture: Array, factor: float) -> Array:
+    return np.atleast_3d(
+        cv2.resize(picture, None, fx=factor, fy=factor, interpolation=cv2.INTER_CUBIC)
+    )
 
 
 def speckled(clean: Array) -> Array:

@@ -25,6 +25,8 @@ WHITE = partial(add_noise, sigma=25)
 SETS: dict[str, tuple[Callable[[], list[Pair]], tuple[float, ...]]] = {
     "Cameras, used in fitting": (lambda: noise_pairs.real("cc15")[::2], (2, 3, 4)),
     "Cameras, held out": (lambda: noise_pairs.real("cc15")[1::2], (2, 3, 4)),
+    "Cameras' JPEGs, used in fitting": (lambda: noise_pairs.real("polyu")[::2], (2, 3, 4)),
+    "Cameras' JPEGs, held out": (lambda: noise_pairs.real("polyu")[1::2], (2, 3, 4)),
     "A phone": (partial(noise_pairs.real, "sidd"), (2, 3)),
     "Confocal": (partial(noise_pairs.real, "fmd", "confocal"), ()),
     "Widefield, resampled": (partial(noise_pairs.real, "fmd", "widefield"), (1.5, 2)),
