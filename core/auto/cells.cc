@@ -40,6 +40,18 @@ constexpr int64_t kFloatsPerPoll = 1 << 16;
 // Sample takes this many blocks.
 constexpr int kSampledBlocks = 6;
 
+double MostGivers(const Spec& spec, const Vec3& tile) {
+  double givers = 1;
+  for (const int axis : {kZ, kY, kX}) givers *= spec.window[axis].MaxGivers(tile[axis]);
+  return givers;
+}
+
+// The floats for the records of a tile. A level never has more cells than there are givers.
+int64_t Room(const Spec& spec, const Vec3& tile) {
+  const double floats = CellFormat{spec.guide_planes, spec.value_planes + 1}.floats();
+  return static_cast<int64_t>(std::min<double>(kMostCellFloats, MostGivers(spec, tile) * floats));
+}
+
 // The error of a window for any step, and with the jump at the window's end.
 double StepError(int64_t radius, double sigma, int64_t step) {
   const double curved = sigma > 0 ? kErrorAtSigma * (1.0 * step * step - 1) / (sigma * sigma) : 0;
@@ -145,20 +157,19 @@ Fineness FinenessOf(const Spec& spec, double target_psnr_db, int level) {
 }
 
 double CellBytes(const Spec& spec, const Vec3& tile) {
-  double givers = 1;
-  for (const int axis : {kZ, kY, kX}) givers *= spec.window[axis].MaxGivers(tile[axis]);
+  const double givers = MostGivers(spec, tile);
   const double floats = CellFormat{spec.guide_planes, spec.value_planes + 1}.floats();
   // The records grow by copying, and one block at a time is in the table. A near cell has a vector
   // of kernels and three entries in lists, which may be half empty. A block has an entry at each
   // level.
   return sizeof(float) *
-         (2 * std::min<double>(kMostCellFloats, 2 * kLevels * givers * floats) +
-          std::max<double>(kMostBlockFloats, 2 * kLanes * floats) +
+         (2.0 * Room(spec, tile) + std::max<double>(kMostBlockFloats, 2 * kLanes * floats) +
           std::min<double>(kMostNearCells, givers) * (kLanes + 6) + 2 * kLevels * givers);
 }
 
 void Cells::Clear() {
   for (Grid& grid : grids_) grid.entries.clear();
+  room_ = Room(tile_.spec(), Size(tile_.box));
   used_ = 0;
 }
 
@@ -189,10 +200,10 @@ bool Cells::Sort(const Vec3& block, Entry& entry) {
   const Box box = {axes()[kZ][block[kZ]], axes()[kY][block[kY]], axes()[kX][block[kX]]};
   const int64_t floats = FormatOf(givers).floats();
   const int64_t most = Volume(Size(box)) * floats;
-  if (used_ + most > kMostCellFloats) return false;
+  if (used_ + most > room_) return false;
   if (used_ + most > records_.stride()) {
     Planes larger;
-    larger.Resize(1, std::min(2 * (used_ + most), kMostCellFloats));
+    larger.Resize(1, std::min(2 * (used_ + most), room_));
     if (used_ > 0) std::copy_n(records_[0], used_, larger[0]);
     records_ = std::move(larger);
   }

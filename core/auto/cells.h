@@ -88,6 +88,7 @@ class Cells {
   Grid* grid_ = nullptr;
   SortingTable table_;
   Planes records_;
+  int64_t room_ = 0;
   int64_t used_ = 0;
   int64_t unpolled_ = 0;
   std::vector<int32_t> starts_;
