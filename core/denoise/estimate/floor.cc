@@ -63,6 +63,15 @@ class Periodogram {
   std::array<std::vector<int64_t>, kRings.size()> members_;
 };
 
+// Flat areas, as in a mask or a drawing, have no floor whatever the noise is elsewhere.
+bool IsPartlyFlat(const Planes& patch) {
+  int64_t repeats = 0;
+  for (int64_t y = 0; y < kSide; ++y) {
+    for (int64_t x = 1; x < kSide; ++x) repeats += patch[y][x] == patch[y][x - 1] ? 1 : 0;
+  }
+  return 2 * repeats > kSide * kSide;
+}
+
 }  // namespace
 
 std::optional<Floor> MeasureFloor(const Source& source, const Cells& cells, int64_t spacing,
@@ -95,7 +104,7 @@ std::optional<Floor> MeasureFloor(const Source& source, const Cells& cells, int6
       }
       whole &= std::count(reader.holes(row), reader.holes(row) + kSide, 0.0F) == kSide;
     });
-    if (!whole) continue;
+    if (!whole || IsPartlyFlat(patch)) continue;
     const Floor floor = periodogram.Measure(patch);
     middle += floor.middle;
     highs.push_back(floor.high);
