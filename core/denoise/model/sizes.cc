@@ -32,7 +32,7 @@ struct Kind {
 constexpr Kind kPoint = {1, 1, 1, 0, 0, 0, 0, 0, 0, 1, 1, 1};
 constexpr Kind kSignal = {16, 16, 1, 24, 24, 12, 0, 12, 64, 1, 2048, 2048};
 // A wider search for alike patches gains nothing in colour.
-constexpr Kind kGrey = {8, 16, 4, 5, 3, 8, 7, 2, 6, 1, 384, 256};
+constexpr Kind kGrey = {8, 16, 4, 5, 3, 8, 7, 2, 6, 1, 256, 256};
 constexpr Kind kColour = {8, 16, 4, 7, 4, 9, 2, 2, 5, 1, 384, 256};
 // A cube gains most from its subspace, and its tiles are too small for a wide halo. So are those of
 // a volume.

@@ -1,23 +1,44 @@
 #include "core/denoise/stages/treatment.h"
 
 #include <algorithm>
+#include <cmath>
 
 namespace hdfilter::internal {
+namespace {
+
+// Nothing if there is none, or if it is damaged, which the run reports.
+std::optional<DenoiseModel> CalibratedModel(const Options& options, const Sizes& sizes,
+                                            int64_t channels) {
+  if (!options.calibration || options.calibration->denoise_model.empty()) return std::nullopt;
+  const std::vector<double>& packed = options.calibration->denoise_model;
+  const bool fits = packed.front() >= 0 && packed.front() <= static_cast<double>(channels);
+  if (!fits) return std::nullopt;
+  absl::StatusOr<DenoiseModel> model =
+      Unpack(packed, std::lround(packed.front()), Volume(sizes.patch));
+  return model.ok() ? std::optional(*std::move(model)) : std::nullopt;
+}
+
+}  // namespace
 
 Outline DearestOutline(const Inputs& inputs, const Options& options) {
   const auto& denoise = std::get<Denoise>(options.operation);
   const int64_t channels = inputs.input.info.channels;
   const Sizes sizes = ChooseSizes(ToVec3(inputs.input.info.shape, 1), channels);
+  const std::optional<DenoiseModel> model = CalibratedModel(options, sizes, channels);
+  const MapKind blind = !model || model->varies ? MapKind::kFound : MapKind::kEven;
+  const int64_t spacing = model ? model->spacing : kWidestSpacing;
+  const bool plain =
+      model && model->is_white() && std::ranges::none_of(model->subspaces, &Subspace::from_camera);
   return {.sizes = sizes,
           .channels = channels,
           .components = MostComponents(channels),
-          .spacing = sizes.is_picture() ? kWidestSpacing : 1,
-          .map = inputs.noise_map ? MapKind::kGiven : MapKind::kFound,
+          .spacing = sizes.is_picture() ? spacing : 1,
+          .map = inputs.noise_map ? MapKind::kGiven : blind,
           .despike = denoise.despike,
           .striped = channels >= kManyChannels,
           .alters_samples = true,
           .has_gaps = channels > 1,
-          .coarse = sizes.coarse_spacing > 1,
+          .coarse = sizes.coarse_spacing > 1 && !plain,
           .has_residue = channels > kFewestComponents,
           .keep_flux = denoise.keep_flux,
           .output = denoise.output};
