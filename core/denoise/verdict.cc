@@ -66,7 +66,8 @@ void JudgeResidual(const Evidence& evidence, const Treatment& treatment, Report&
 }
 
 void JudgeFlux(const Evidence& evidence, const Treatment& treatment, Report& report) {
-  if (!(evidence.flux > 0 && evidence.input_flux > 0)) return;
+  const bool has_flux = evidence.flux > 0 && evidence.input_flux > 0;
+  if (!has_flux) return;
   const double rounded = evidence.rounded_flux / evidence.flux - 1;
   if (std::abs(rounded) > kMostFluxRounded) {
     report.warnings.push_back(absl::StrFormat(

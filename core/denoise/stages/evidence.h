@@ -4,6 +4,7 @@
 #define CORE_DENOISE_STAGES_EVIDENCE_H_
 
 #include <array>
+#include <cstddef>
 #include <cstdint>
 
 namespace hdfilter::internal {
