@@ -84,7 +84,8 @@ def test_the_declared_axes_are_obeyed_and_echoed(client, shape, options, axes):
 def test_masked_samples_give_no_weight_and_come_back_as_they_were(client, name):
     mask = np.random.default_rng(0).random(IMAGE.shape) < 0.05
     image = np.ma.masked_array(IMAGE.astype(name), mask, fill_value=7)
-    result = client.bilateral(image, **EXACT).array
+    with pytest.warns(hdfilter.FilterWarning, match="lack only some of their channels"):
+        result = client.bilateral(image, **EXACT).array
     assert (result.dtype.name, result.fill_value) == (image.dtype.name, 7)
     np.testing.assert_array_equal(result.mask, mask)
     assert not np.shares_memory(result.mask, image.mask)

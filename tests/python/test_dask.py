@@ -65,7 +65,9 @@ def test_exact_in_chunks_thinner_than_the_window_is_the_whole(
     assert (lazy.array.chunks, lazy.array.dtype) == (chunked.chunks, CUBE.dtype)
     result = lazy.compute()
     np.testing.assert_allclose(result.array, whole.array, atol=ROUNDING)
-    same = {"timing": None, "request_id": None}
+    # Each block tests its residual on probes of its own.
+    assert (result.report.residual is None) == (whole.report.residual is None)
+    same = {"timing": None, "request_id": None, "residual": None}
     assert dataclasses.replace(result.report, **same) == dataclasses.replace(whole.report, **same)
 
 
@@ -115,6 +117,7 @@ def test_guides_borders_and_sigmas_by_axis_carry_over(remote, addresses, border)
     np.testing.assert_allclose(result.array.compute(), whole, atol=ROUNDING)
 
 
+@pytest.mark.filterwarnings("ignore:some pixels lack only some of their channels")
 @pytest.mark.parametrize("operation", OPERATIONS)
 def test_a_band_masked_in_some_blocks_is_not_taken_for_empty(remote, addresses, operation):
     image = np.ma.masked_array(scene(120, 70, 3).astype(np.int16))

@@ -66,6 +66,7 @@ def test_bilateral_is_the_definition(client):
         ("denoise", {"noise_model": "speckle", "despike": True}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:some pixels lack only some of their channels")
 def test_arguments_mean_what_the_clis_flags_do(server, client, tmp_path, operation, arguments):
     flags = []
     for name, value in arguments.items():
@@ -85,6 +86,8 @@ def test_arguments_mean_what_the_clis_flags_do(server, client, tmp_path, operati
     for name, value in dataclasses.asdict(result.report.parameters).items():
         if name == "noise":
             assert len(value) == len(printed["parameters"][name])
+        elif name == "routes":
+            assert list(value) == printed["parameters"][name]
         elif name == "noise_summary":
             assert value == printed["parameters"][name]
         else:

@@ -114,8 +114,9 @@ def test_without_the_program_the_error_says_what_to_install(folder, monkeypatch)
         hdfilter.UnavailableError, match=r"(?s)HDFILTER_SERVER.*\./dev build"
     ) as got:
         hdfilter.Client().server_info()
-    listed = (Path(__file__).parents[2] / "scripts/packages/python.txt").read_text().splitlines()
-    assert all(package in str(got.value).split() for package in listed[1:])
+    # pip fetches the libraries, so the compiler is all that is lacking.
+    assert "pip downloads the sources" in str(got.value)
+    assert "g++" in str(got.value) or "gcc" in str(got.value)
 
 
 def test_a_failed_start_gives_the_servers_words(folder, monkeypatch):
