@@ -26,7 +26,7 @@ pip uninstall -q -y hdfilter
 
 echo "The wheel"
 wheel=("$root"/build/dist/hdfilter-*.whl)
-pip install -q --no-compile "${wheel[0]}[dask]" distributed pytest xarray zarr
+pip install -q --no-compile "${wheel[0]}[dask]" distributed netCDF4 pillow pytest xarray zarr
 pip freeze | grep -E '^(dask|grpcio|numpy|protobuf|xarray|zarr)=='
 HDFILTER_BIN=$root/build/bin PYTHONPATH=$root/tests/server:$root/build/tests/server/stubs \
   pytest -q -p no:cacheprovider "$root/tests/python"
