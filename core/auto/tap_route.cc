@@ -72,7 +72,7 @@ class TapRoute : public Route {
   explicit TapRoute(Tile& tile)
       : tile_(tile),
         window_(tile.spec().window),
-        surveys_(tile.spec().weighted || CountTaps(window_) > kMostUnthinnedTaps ||
+        surveys_(CountTaps(window_) > kMostUnthinnedTaps ||
                  TotalWeight(window_) < kHeavyTap * CountTaps(window_)) {}
 
   double Price(const Part& part) override {
@@ -101,7 +101,7 @@ class TapRoute : public Route {
                  .rows = rated.rows,
                  .taps = placed_,
                  .rough = true,
-                 .adds_own = !spec.weighted},
+                 .adds_own = true},
                 {rated.risks, rated.changes, rated.row_stride}, tile_.job.monitor);
         FinishTapSums(rated, risk);
       }
@@ -155,7 +155,6 @@ class TapRoute : public Route {
     if (std::exchange(placing_, placing) == placing) return;
     if (!thinned_.contains(limit_)) thinned_[limit_] = ThinWindow(window_, limit_);
     placed_.clear();
-    if (tile_.spec().weighted) placed_.emplace_back();
     for (const auto& [shift, log_weight] : thinned_[limit_]) {
       if (clipped && tile_.spec().Clips({(*clipped)[kZ] + shift[kZ], (*clipped)[kY] + shift[kY]})) {
         continue;
@@ -180,7 +179,8 @@ class TapRoute : public Route {
 };
 
 std::optional<Offer> MakeOffer(const Spec& spec, const Options& options) {
-  if (spec.upsamples() || spec.fills || CountTaps(spec.window) > kMostTaps ||
+  // With weights, a tap that thinning drops may be the only one that counts.
+  if (spec.weighted || spec.upsamples() || spec.fills || CountTaps(spec.window) > kMostTaps ||
       spec.summed_planes() > kMostPlanes || !AllowsRoughWeights(options.target_psnr_db)) {
     return std::nullopt;
   }
