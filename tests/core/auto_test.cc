@@ -255,24 +255,30 @@ TEST(AutoRouteTest, ReportGivesEachRoutesShare) {
             1);
 }
 
-TEST(AutoRouteTest, ThinWindowsServeGuidesWeightsAndOtherKernels) {
+TEST(AutoRouteTest, ThinWindowsServeGuidesAndOtherKernels) {
   const Tensor input = MakeScene({.shape = {150, 200}, .channels = 2}, 1);
   const Tensor guide = MakeScene({.shape = {150, 200}, .channels = 3}, 2);
-  Dice dice(0);
-  const Tensor weights = Make({.shape = {150, 200}}, [&](At) { return dice.Between(1, 9); });
-  for (const Inputs& inputs : {Inputs{input.view(), guide.view()},
-                               Inputs{.input = input.view(), .weights = weights.view()}}) {
-    for (const RangeKernel kernel :
-         {RangeKernel::kGaussian, RangeKernel::kExponential, RangeKernel::kLorentz}) {
-      for (const Border border : {Border::kReflect, Border::kClip}) {
-        const Outcome outcome = Compare(
-            inputs, {.operation = Bilateral{{2}, {20}}, .range_kernel = kernel, .border = border});
-        EXPECT_GT(ShareOf(outcome.report, "taps"), 0.5);
-        EXPECT_GE(outcome.psnr_db, 50);
-        EXPECT_NEAR(outcome.report.error.psnr_db, outcome.psnr_db, 2);
-      }
+  for (const RangeKernel kernel :
+       {RangeKernel::kGaussian, RangeKernel::kExponential, RangeKernel::kLorentz}) {
+    for (const Border border : {Border::kReflect, Border::kClip}) {
+      const Outcome outcome =
+          Compare({input.view(), guide.view()},
+                  {.operation = Bilateral{{2}, {20}}, .range_kernel = kernel, .border = border});
+      EXPECT_GT(ShareOf(outcome.report, "taps"), 0.5);
+      EXPECT_GE(outcome.psnr_db, 50);
+      EXPECT_NEAR(outcome.report.error.psnr_db, outcome.psnr_db, 2);
     }
   }
+}
+
+TEST(AutoRouteTest, NoTapIsDroppedThatMayBeTheOnlyOneWithWeight) {
+  const Tensor input = MakeScene({.shape = {150, 200}, .channels = 2}, 1);
+  const Tensor weights =
+      Make({.shape = {150, 200}}, [](At at) { return (at.x / 23 + at.y / 31) % 3 > 0 ? 1 : 0; });
+  const Outcome outcome = Compare({.input = input.view(), .weights = weights.view()},
+                                  {.operation = Bilateral{{2}, {150}}});
+  EXPECT_EQ(ShareOf(outcome.report, "taps"), 0);
+  EXPECT_LT(outcome.worst, 20);
 }
 
 TEST(AutoRouteTest, SeedDecidesTheBytes) {
